@@ -1,0 +1,1 @@
+"""Images, measurement files, foreign arrays and atomic writes."""

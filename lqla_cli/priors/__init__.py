@@ -1,0 +1,1 @@
+"""Priors: where in an image the penalty acts."""

@@ -1,0 +1,1 @@
+"""Sensing designs and their operators."""

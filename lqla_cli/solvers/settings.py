@@ -1,0 +1,51 @@
+"""The choices that a caller can make about a recovery. None means that the solver chooses."""
+
+from dataclasses import dataclass
+
+from lqla_cli.errors import OptionError, check_choice, check_number
+from lqla_cli.penalties import Penalty, make_penalty
+
+METHODS = ("lqla", "lqla-paper", "yall1", "l1ls", "lqls")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked on creation, so that a bad choice is found before any work."""
+
+    method: str = "lqla"
+    penalty: str = "lq"
+    q: float = 0.5
+    prior: str | None = None
+    """None is `cycle-spin` for `lqla`, and `wavelet` for the paper's methods."""
+    mu: float | None = None
+    max_iter: int | None = None
+    tol: float | None = None
+    scad_a: float | None = None
+    mcp_gamma: float | None = None
+    lam: float | None = None
+    eps: float | None = None
+    rho: float | None = None
+    tau1: float | None = None
+    tau2: float | None = None
+    noise_bound: float | None = None
+    """Choose the largest μ whose residual is within this bound (the paper's methods)."""
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_number("q", self.q, 0, 1)
+        for name in ("mu", "lam", "eps", "rho", "tau1", "tau2", "noise_bound"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), 0, above=True)
+        if self.tol is not None:
+            check_number("tol", self.tol, 0)
+        if self.max_iter is not None:
+            check_number("max_iter", self.max_iter, 1, whole=True)
+        if self.mu is not None and self.noise_bound is not None:
+            raise OptionError("mu and noise_bound each decide mu: give only one of them")
+        self.make_penalty()
+
+    def make_penalty(self) -> Penalty:
+        """The chosen penalty."""
+        return make_penalty(
+            self.penalty, q=self.q, scad_a=self.scad_a, mcp_gamma=self.mcp_gamma, lam=self.lam
+        )

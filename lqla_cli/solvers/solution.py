@@ -1,0 +1,27 @@
+"""What every solver returns, and how it reports progress."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from lqla_cli.arrays import Array
+
+Progress = Callable[[str, int, int], None]
+"""Called with the name of a stage, the iterations done in it and the most that it can take."""
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A recovered signal, in the units of the measurements."""
+
+    x: Array
+    mu: float
+    iterations: int
+    converged: bool
+    history: dict[str, list[float]] = field(default_factory=dict)
+    """For each stage in order, the relative change of x at each iteration."""
+    parameters: dict[str, float | str] = field(default_factory=dict)
+    """Other values that the solver chose or was given, such as ε and ρ, for the report."""

@@ -1,0 +1,1 @@
+"""The four steps, with arrays in and out."""

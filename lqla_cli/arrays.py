@@ -14,3 +14,20 @@ def energy(values: Array) -> float:
     flat = np.ascontiguousarray(values).reshape(-1)
     flat = flat.view(flat.real.dtype)
     return float(np.einsum("i,i->", flat, flat))
+
+
+def on_canvas(images: Array, shape: Shape) -> Array:
+    """`(batch, height, width)` images at the top left of a zero canvas of `shape`."""
+    if images.shape[1:] == shape:
+        return images
+    return np.pad(images, [(0, 0), (0, shape[0] - images.shape[1]), (0, shape[1] - images.shape[2])])
+
+
+def single(values: Array) -> Array:
+    """`values` in single precision, real or complex as they are."""
+    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32, copy=False)
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    """A shape as users type it."""
+    return "x".join(map(str, shape)) or "1"

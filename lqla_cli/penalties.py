@@ -34,6 +34,10 @@ class Penalty(ABC):
     def at_threshold(self, theta: float) -> tuple["Penalty", float]:
         """A penalty of this kind, and the η that puts its threshold at `theta`."""
 
+    def normalised(self, eta: float) -> tuple["Penalty", float]:
+        """The penalty and η whose prox is this one's, in units of its threshold."""
+        return self.at_threshold(1.0)
+
     @abstractmethod
     def _shrink(self, size: Array, eta: Weight) -> Array:
         """The prox of moduli that lie above the threshold."""
@@ -150,6 +154,9 @@ class Folded(Penalty):
         eta = self.lam / theta
         return self, eta if eta > self._hard_below else 2 * self.plateau / theta**2
 
+    def normalised(self, eta: float) -> tuple[Self, float]:
+        return replace(self, lam=self.slope / float(self.threshold(eta))), eta
+
 
 @dataclass(frozen=True)
 class Scad(Folded):
@@ -213,6 +220,20 @@ class Mcp(Folded):
         curvature = 1 - 1 / (self.mcp_gamma * eta)
         firm = (size - self.slope / eta) / np.where(curvature > 0, curvature, 1)
         return np.where(curvature > 0, np.minimum(firm, size), size)
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """A prox as a shape whose threshold is 1, stretched to the threshold `theta`."""
+
+    penalty: Penalty
+    eta: float
+    theta: float
+
+    def gain(self, size: Array) -> Array:
+        """prox(t)/t for moduli `size`, which must not be zero."""
+        size = size / self.theta
+        return self.penalty.prox(size, self.eta) / size
 
 
 PENALTIES: dict[str, type[Penalty]] = {kind.name: kind for kind in (Lq, L1, L0, Scad, Mcp)}

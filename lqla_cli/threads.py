@@ -64,3 +64,9 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list
 
     others = [_pool(os.getpid()).submit(share, k) for k in range(1, count)]
     return share(0) + [result for other in others for result in other.result()]
+
+
+def spans(length: int, values: int) -> list[tuple[int, int]]:
+    """Cut `range(length)`, which stands for `values` numbers, into pieces worth a thread each."""
+    count = min(length, 1 << min(4, (values >> 17).bit_length()))
+    return [(length * k // count, length * (k + 1) // count) for k in range(count)]

@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from lqla_cli.arrays import Array, Shape
+import numpy as np
+
+from lqla_cli.arrays import Array, Shape, on_canvas
+from lqla_cli.errors import LqlaError
 
 
 class Operator(ABC):
@@ -39,8 +42,15 @@ class ImageOperator(Operator):
 
     shape: Shape
 
+    complex_image: bool = False
+
     typical_gain: float = 1.0
-    """The median of the nonzero eigenvalues of AAᴴ."""
+    """The size of an ordinary nonzero eigenvalue of AAᴴ."""
+
+    wavelet: str = "haar"
+    """The basis in which the `wavelet` prior and the paper's methods work."""
+
+    levels: int = 3
 
     white: bool = False
     """Whether the rows are real, orthonormal and spread evenly over all scales of the image, so
@@ -49,6 +59,36 @@ class ImageOperator(Operator):
     @abstractmethod
     def relax(self, e: Array, gamma: float) -> Array:
         """(I + γAAᴴ)⁻¹e, exactly."""
+
+    def neighbours(self) -> Array | None:
+        """An order of the rows in which neighbours tend to have values of one size, coarsest
+        first. None if they are in such an order already."""
+        return None
+
+
+class Repeats:
+    """Rows of an orthonormal transform that were measured more than once."""
+
+    def __init__(self, rows: Array) -> None:
+        self.most = 1
+        if np.any(rows[1:] <= rows[:-1]):
+            _, self._group, self._counts = np.unique(rows, return_inverse=True, return_counts=True)
+            self.most = int(self._counts.max())
+
+    def relax(self, e: Array, gamma: float) -> Array:
+        """(I + γAAᴴ)⁻¹e. AAᴴ has a block of ones for each distinct row."""
+        if self.most == 1:
+            return e / (1 + gamma)
+        shares = scatter(e, self._group, len(self._counts)) * (gamma / (1 + gamma * self._counts))
+        return e - shares.astype(e.dtype)[:, self._group]
+
+
+def scatter(values: Array, places: Array, length: int) -> Array:
+    """The adjoint of `full[:, places]`."""
+    full = np.zeros((len(values), length), values.dtype)
+    for target, source in zip(full, values, strict=True):
+        np.add.at(target, places, source)
+    return full
 
 
 class Masked(Operator):
@@ -81,6 +121,17 @@ class Design(ABC):
     """A family of rows and its settings. A measurement file stores each field under its name."""
 
     name: ClassVar[str]
+    complex_values: ClassVar[bool] = False
+    """Whether its measurements may be complex."""
+
+    def check(self, shape: Shape, rows: Array) -> None:
+        """Raise `LqlaError` unless these rows of this design can measure an image of `shape`."""
+        count = self.row_count(shape)
+        if rows.min() < 0 or rows.max() >= count:
+            raise LqlaError(
+                f"rows run from {rows.min()} to {rows.max()}, but the {self.name} operator of a "
+                f"{shape[0]}x{shape[1]} image has rows 0 to {count - 1}"
+            )
 
     @abstractmethod
     def row_count(self, shape: Shape) -> int:
@@ -89,6 +140,11 @@ class Design(ABC):
     @abstractmethod
     def operator(self, shape: Shape, rows: Array) -> ImageOperator:
         """The operator of these rows, which may be unsorted or repeated."""
+
+    def measure(self, images: Array, rows: Array) -> Array:
+        """What an instrument records of `images`, `(channels, height, width)`."""
+        operator = self.operator((images.shape[1], images.shape[2]), rows)
+        return operator.forward(on_canvas(images, operator.shape))
 
     def problem(self, shape: Shape, rows: Array, y: Array) -> Problem:
         """The recorded values `y`, `(channels, len(rows))`, in the form that solvers take."""

@@ -6,39 +6,21 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.errors import check_number
-from lqla_cli.sensing.base import Design, ImageOperator, Operator
+from lqla_cli.sensing.base import Design, ImageOperator, Repeats
+from lqla_cli.sensing.partial_dct import PartialDct
 from lqla_cli.sensing.wavelets import WaveletTransform, check_wavelet
-
-
-class PartialDct(Operator):
-    """Some rows of the orthonormal DCT-II of length n."""
-
-    def __init__(self, n: int, rows: Array) -> None:
-        self.shape, self.rows = (n,), rows
-        self.norm_squared = float(np.bincount(rows).max())
-
-    def forward(self, x: Array) -> Array:
-        from scipy.fft import dct
-
-        return dct(x, norm="ortho")[:, self.rows]
-
-    def adjoint(self, y: Array) -> Array:
-        from scipy.fft import idct
-
-        full = np.zeros((len(y), *self.shape), y.dtype)
-        for spectrum, values in zip(full, y, strict=True):
-            np.add.at(spectrum, self.rows, values)
-        return idct(full, norm="ortho")
 
 
 class DctOperator(ImageOperator):
     """`dct` applied to the coefficients in `basis`."""
 
     def __init__(self, basis: WaveletTransform, rows: Array) -> None:
-        self.shape, self.basis, self.rows = basis.shape, basis, rows
-        self.dct = PartialDct(basis.shape[0] * basis.shape[1], rows)
-        self.norm_squared = self.dct.norm_squared
-        self.white = self.norm_squared == 1
+        self.shape, self.basis, self._rows = basis.shape, basis, rows
+        self.wavelet, self.levels = basis.wavelet, len(basis.sizes) - 1
+        self.dct = PartialDct(basis.sizes[0], rows)
+        self._repeats = Repeats(rows)
+        self.norm_squared = self.dct.norm_squared = self._repeats.most
+        self.white = self._repeats.most == 1 and _evenly_spread(rows, basis.sizes[0])
 
     def forward(self, x: Array) -> Array:
         return self.dct.forward(self.basis.forward(x))
@@ -47,8 +29,17 @@ class DctOperator(ImageOperator):
         return self.basis.inverse(self.dct.adjoint(y))
 
     def relax(self, e: Array, gamma: float) -> Array:
-        counts = np.bincount(self.rows)[self.rows].astype(e.real.dtype)
-        return e - gamma / (1 + gamma * counts) * self.dct.forward(self.dct.adjoint(e))
+        return self._repeats.relax(e, gamma)
+
+    def neighbours(self) -> Array | None:
+        return np.argsort(self._rows) if np.any(self._rows[1:] < self._rows[:-1]) else None
+
+
+def _evenly_spread(rows: Array, n: int) -> bool:
+    """Whether each eighth of the spectrum has about the share that a random choice gives it."""
+    expected = len(rows) / 8
+    counts = np.bincount(rows // -(-n // 8), minlength=8)
+    return bool(np.abs(counts - expected).max() <= 0.15 * expected + 4 * expected**0.5)
 
 
 @dataclass(frozen=True, eq=False)

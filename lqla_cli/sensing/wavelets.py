@@ -1,7 +1,7 @@
 """Orthonormal wavelet transforms of images of any size, in MATLAB's `wavedec2` order.
 
 A level splits an axis of length k into ⌈k/2⌉ coarse and ⌊k/2⌋ detail samples, so the transform
-is square. An odd last sample joins the coarse band unchanged.
+is square at every size.
 """
 
 from functools import cache
@@ -10,6 +10,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.errors import OptionError
+from lqla_cli.sensing.haar import HaarLevel
 
 
 @cache
@@ -35,54 +36,87 @@ class WaveletTransform:
     def __init__(self, shape: Shape, wavelet: str = "haar", levels: int = 3) -> None:
         check_wavelet(wavelet)
         self.shape, self.wavelet = shape, wavelet
-        self.shapes = [shape]
-        while len(self.shapes) <= levels and self.shapes[-1] != (1, 1):
-            height, width = self.shapes[-1]
-            self.shapes.append(((height + 1) // 2, (width + 1) // 2))
-        self.levels = len(self.shapes) - 1
-        self.coarse_size = self.shapes[-1][0] * self.shapes[-1][1]
+        self._shapes = [shape]
+        while len(self._shapes) <= levels and self._shapes[-1] != (1, 1):
+            height, width = self._shapes[-1]
+            self._shapes.append(((height + 1) // 2, (width + 1) // 2))
+        self._levels = [
+            HaarLevel(shape, depth) if wavelet == "haar" else _FilterLevel(wavelet)
+            for depth in range(len(self._shapes) - 1)
+        ]
+        self.sizes = [height * width for height, width in self._shapes]
+        """The size of the coarse band after 0, 1, 2, … levels."""
 
-    def forward(self, image: Array) -> Array:
+    def forward(self, images: Array) -> Array:
         """The coefficients of each image."""
-        bands: list[Array] = []
-        for _ in range(self.levels):
-            top, bottom = self._split(image.swapaxes(1, 2))
-            (image, vertical), (horizontal, diagonal) = (
-                self._split(half.swapaxes(1, 2)) for half in (top, bottom)
-            )
-            bands = [horizontal, vertical, diagonal, *bands]
-        return np.hstack([band.swapaxes(1, 2).reshape(len(band), -1) for band in (image, *bands)])
+        if np.iscomplexobj(images):
+            return self.forward(images.real) + 1j * self.forward(images.imag)
+        coefficients = np.empty((len(images), self.sizes[0]), images.dtype)
+        for image, x in zip(np.ascontiguousarray(images), coefficients, strict=True):
+            for level, shape in zip(self._levels, self._shapes[1:], strict=True):
+                coarse = np.empty(shape, x.dtype)
+                level.split(image, coarse, x)
+                image = coarse
+            x[: image.size] = image.T.ravel()
+        return coefficients
 
-    def inverse(self, x: Array) -> Array:
+    def inverse(self, coefficients: Array) -> Array:
         """The image of each row of coefficients."""
+        if np.iscomplexobj(coefficients):
+            return self.inverse(coefficients.real) + 1j * self.inverse(coefficients.imag)
+        images = np.empty((len(coefficients), *self.shape), coefficients.dtype)
+        for result, x in zip(images, np.ascontiguousarray(coefficients), strict=True):
+            coarse = x[: self.sizes[-1]].reshape(self._shapes[-1][::-1]).T.copy()
+            if not self._levels:
+                result[:] = coarse
+            for depth in reversed(range(len(self._levels))):
+                image = np.empty(self._shapes[depth], x.dtype) if depth else result
+                self._levels[depth].merge(image, coarse, x)
+                coarse = image
+        return images
 
-        def band(start: int, height: int, width: int) -> Array:
-            flat = x[:, start : start + height * width]
-            return flat.reshape(len(x), width, height).swapaxes(1, 2)
 
-        image = band(0, *self.shapes[-1])
-        for height, width in self.shapes[-2::-1]:
-            _, h, w = image.shape
-            top = self._merge(image, band(height * w, h, width - w))
-            diagonal = band(height * w + h * (width - w), height - h, width - w)
-            bottom = self._merge(band(h * w, height - h, w), diagonal)
-            image = self._merge(top.swapaxes(1, 2), bottom.swapaxes(1, 2)).swapaxes(1, 2)
-        return np.array(image, order="C")
+class _FilterLevel:
+    """A `HaarLevel` for any PyWavelets filter. It is periodic, and an odd last sample of an axis
+    joins the coarse band unchanged."""
+
+    def __init__(self, wavelet: str) -> None:
+        import pywt
+
+        self._pywt, self._wavelet = pywt, pywt.Wavelet(wavelet)
+
+    def split(self, image: Array, coarse: Array, x: Array) -> None:
+        top, bottom = (self._split(half.T) for half in self._split(image.T))
+        coarse[:] = top[0]
+        for band, values in zip(_bands(x, image), (bottom[0], top[1], bottom[1]), strict=True):
+            band[:] = values
+
+    def merge(self, image: Array, coarse: Array, x: Array) -> None:
+        horizontal, vertical, diagonal = _bands(x, image)
+        top, bottom = self._merge(coarse, vertical), self._merge(horizontal, diagonal)
+        image[:] = self._merge(top.T, bottom.T).T
 
     def _split(self, a: Array) -> tuple[Array, Array]:
-        import pywt
-
-        even = a.shape[-1] // 2 * 2
-        if a[..., :even].size == 0:
-            return a[..., : a.shape[-1] - even // 2], a[..., : even // 2]
-        low, high = pywt.dwt(a[..., :even], self.wavelet, "periodization")
-        return np.concatenate([low, a[..., even:]], axis=-1), high
+        half = a.shape[1] // 2
+        low = high = a[:, :half]
+        if high.size:
+            low, high = self._pywt.dwt(a[:, : 2 * half], self._wavelet, "periodization")
+        return np.hstack([low, a[:, 2 * half :]]), high
 
     def _merge(self, low: Array, high: Array) -> Array:
-        import pywt
-
-        half = high.shape[-1]
         if high.size == 0:
-            return np.concatenate([low, high], axis=-1)
-        pairs = pywt.idwt(low[..., :half], high, self.wavelet, "periodization")
-        return np.concatenate([pairs, low[..., half:]], axis=-1)
+            return np.hstack([low, high])
+        half = high.shape[1]
+        pairs = self._pywt.idwt(low[:, :half], high, self._wavelet, "periodization")
+        return np.hstack([pairs, low[:, half:]])
+
+
+def _bands(x: Array, image: Array) -> list[Array]:
+    """Views of the horizontal, vertical and diagonal details of `image` in `x`."""
+    height, width = image.shape
+    h, w = (height + 1) // 2, (width + 1) // 2
+    start, bands = h * w, []
+    for rows, columns in ((height - h, w), (h, width - w), (height - h, width - w)):
+        bands.append(x[start : start + rows * columns].reshape(columns, rows).T)
+        start += rows * columns
+    return bands

@@ -25,3 +25,5 @@ class Solution:
     """For each stage in order, the relative change of x at each iteration."""
     parameters: dict[str, float | str] = field(default_factory=dict)
     """Other values that the solver chose or was given, such as ε and ρ, for the report."""
+    outliers: Array | None = None
+    """True for the measurements that the solver took for outliers, if it judged them."""

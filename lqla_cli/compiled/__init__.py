@@ -1,0 +1,65 @@
+"""Hot loops, compiled by Numba and kept on disk as machine code.
+
+Importing Numba and waking its own cache takes longer than a whole 256×256 recovery. So Numba
+runs only when a kernel is missing from the cache, and later runs load the code with llvmlite.
+
+A kernel takes C-contiguous arrays, ints and floats, and returns nothing. It runs without the
+GIL and without Numba's runtime: it cannot allocate, raise or assign to a slice, and its indices
+are not checked. It may call `helper` functions and those of `lanes`.
+"""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+Arguments = ParamSpec("Arguments")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_lock = threading.Lock()
+_helpers: list[Callable[..., Any]] = []
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call `function`."""
+    _helpers.append(function)
+    return function
+
+
+def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Compile `function` for each set of argument types that it meets."""
+    loaded: dict[tuple[tuple[str, int], ...], Any] = {}
+
+    @wraps(function)
+    def call(*arguments: Any) -> None:
+        types, flat = [], []
+        for value in arguments:
+            if isinstance(value, np.ndarray):
+                if not (value.flags.c_contiguous and value.dtype.isnative):
+                    raise TypeError(f"{function.__name__} takes native C-contiguous arrays")
+                types.append((value.dtype.char, value.ndim))
+                flat += [value.ctypes.data, *value.shape]
+            else:
+                types.append(("float" if isinstance(value, float | np.floating) else "int", 0))
+                flat.append(value)
+        signature = tuple(types)
+        if signature not in loaded:
+            with _lock:
+                if signature not in loaded:
+                    loaded[signature] = _load(function, signature)
+        loaded[signature](*flat)
+
+    return call  # type: ignore[return-value]
+
+
+def _load(function: Callable[..., None], signature: tuple[tuple[str, int], ...]) -> Any:
+    from lqla_cli.compiled.cache import address_of
+
+    scalars = {"float": ctypes.c_double, "int": ctypes.c_int64}
+    c_types: list[Any] = []
+    for kind, ndim in signature:
+        c_types += [scalars.get(kind, ctypes.c_void_p), *[ctypes.c_int64] * ndim]
+    return ctypes.CFUNCTYPE(None, *c_types)(address_of(function, signature, _helpers))

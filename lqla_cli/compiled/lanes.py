@@ -1,0 +1,31 @@
+"""Rows of 32 single-precision numbers that a kernel holds in vector registers.
+
+LLVM vectorises long loops by itself, but not the short rows of small matrices. These functions
+say in NumPy what `lanes_ir` makes of them in a kernel. Rows take `+`, `-` and `*`.
+"""
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+
+LANES = 32
+
+
+def load(values: Array, start: int) -> Array:
+    """The row that begins at flat index `start`."""
+    return values.reshape(-1)[start : start + LANES].copy()
+
+
+def store(values: Array, start: int, row: Array) -> None:
+    """Write `row` from flat index `start` on."""
+    values.reshape(-1)[start : start + LANES] = row
+
+
+def splat(value: float) -> Array:
+    """A row with `value` in every lane."""
+    return np.full(LANES, value, np.float32)
+
+
+def total(row: Array) -> float:
+    """The sum of the lanes."""
+    return row.sum()

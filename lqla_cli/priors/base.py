@@ -1,0 +1,49 @@
+"""What a solver may ask of a prior."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from lqla_cli.arrays import Array, Shape
+from lqla_cli.penalties import Shrinkage
+
+
+class Denoised(NamedTuple):
+    x: Array
+    divergence: float
+    """The mean of ∂xᵢ/∂rᵢ, with the jump at the threshold spread over its neighbourhood."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a prior needs to know of the problem."""
+
+    shape: Shape
+    levels: int
+    """At least 3. The band left after so many halvings is small beside the measurements, and
+    need not be penalised."""
+    wavelet: str = "haar"
+
+
+class Prior(ABC):
+    """The prox of a penalty, applied to some coefficients of an image."""
+
+    name: ClassVar[str]
+    costly: ClassVar[bool] = False
+    """If true, solvers tune with `cycle-spin` first and call this prior as little as they can."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    @abstractmethod
+    def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
+        """Shrink `r`, `(parts, height, width)`. A complex image has two parts, and the penalty
+        acts on their modulus. The threshold is in units that make white noise of deviation s
+        call for 2s to 4s."""
+
+    def adapt(self, guide: Array) -> None:  # noqa: B027
+        """Learn from the last call, and from `guide`, the best image so far."""
+
+    def finishing_steps(self) -> int | None:
+        """How many ADMM steps suit the last image. None, for a true prox, is "to convergence"."""
+        return None

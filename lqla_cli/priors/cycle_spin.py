@@ -1,0 +1,196 @@
+"""The wavelet prox averaged over all shifts of the image: the undecimated Haar transform.
+
+The image is mirrored at its borders. Level 0 maps N pixels to the N + 1 pixel corners, and
+deeper levels stay on that grid. No detail band is ever stored: on the way back up, each level
+finds its details again, shrinks them and spreads what was removed, one row at a time.
+"""
+
+import numpy as np
+
+from lqla_cli.arrays import Array, Shape
+from lqla_cli.compiled import helper, kernel
+from lqla_cli.penalties import Shrinkage
+from lqla_cli.priors.base import Denoised, Layout, Prior
+from lqla_cli.priors.table import entry, prox_table
+from lqla_cli.threads import in_threads, spans
+
+
+class CycleSpin(Prior):
+    """Each band's threshold follows √log(1/p), for the share p of it that survives."""
+
+    name = "cycle-spin"
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self._levels = [_Level(layout.shape, depth) for depth in range(layout.levels + 1)]
+        self._factors = np.ones((len(self._levels), 3))
+        self._kept = np.ones_like(self._factors)
+
+    def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
+        table = prox_table(shrinkage, len(r))
+        means = [np.ascontiguousarray(r, np.float32)]
+        for level in self._levels[:-1]:
+            means.append(level.average(means[-1]))
+        removed = np.zeros((len(r), r.shape[1] + 1, r.shape[2] + 1), np.float32)
+        for depth, level in reversed(list(enumerate(self._levels))):
+            thresholds = shrinkage.theta * self._factors[depth]
+            removed, self._kept[depth] = level.shrink(means.pop(), removed, table, thresholds)
+        lost = (1 - self._kept).sum(axis=1) / 4.0 ** np.arange(1, len(self._levels) + 1)
+        return Denoised(np.subtract(r, removed, out=removed), float(1 - lost.sum()))
+
+    def adapt(self, guide: Array) -> None:
+        wanted = np.sqrt(np.log(1.5 / self._kept.clip(1e-3, 1)))
+        self._factors = np.sqrt(self._factors * wanted / np.cbrt(wanted[0].prod()))
+
+    def finishing_steps(self) -> int:
+        # Small steps flatten the image between its edges. That gains several dB if it is made
+        # of flat regions, and slowly spoils a photograph. Edges alone leave the second level
+        # sparse, and at most about four times as full as the first. Shading fills it faster.
+        first, second = self._kept[:2].mean(axis=1)
+        return 20 if second < min(0.33, 4.6 * first) else 2
+
+
+class _Level:
+    """Squares whose corners lie `step` apart. Square w of an axis covers w − step and w."""
+
+    def __init__(self, shape: Shape, depth: int) -> None:
+        self.step = step = 1 << depth
+        corners = depth > 0
+        self.rows, self.columns = (_mirror(n + corners, step, corners) for n in shape)
+        self.coarse_rows, self.coarse_columns = (
+            _mirror(n + 1, step // 2, True) for n in shape
+        )
+        self.coarse_shape = (shape[0] + 1, shape[1] + 1)
+
+    def average(self, fine: Array) -> Array:
+        """The mean of each square."""
+        coarse = np.empty((len(fine), *self.coarse_shape), np.float32)
+
+        def work(span: tuple[int, int]) -> None:
+            line = np.empty(len(self.columns), np.float32)
+            _average(fine, coarse, self.rows, self.columns, line, self.step, *span)
+
+        in_threads(work, spans(coarse.shape[1], fine.size))
+        return coarse
+
+    def shrink(self, fine: Array, coarse: Array, table: Array, thresholds: Array) -> tuple[Array, Array]:
+        """What this level and the coarser ones remove from `fine`, and the mean slope of the
+        prox in each band. `coarse` is what the coarser levels removed."""
+        removed = np.empty_like(fine)
+        maps = (self.rows, self.columns, self.coarse_rows, self.coarse_columns)
+        every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 7
+        weights = (2 * self.step / thresholds).astype(np.float32)
+
+        def work(span: tuple[int, int]) -> Array:
+            lines = np.zeros((len(fine), 6 * len(self.columns)), np.float32)
+            entries = np.zeros(3 * len(self.columns), np.uint32)
+            tally = np.zeros((2, 3))
+            _shrink(fine, coarse, removed, *maps, table, lines, entries, tally, weights, every, *span)
+            return tally
+
+        lost, count = sum(in_threads(work, spans(fine.shape[1], fine.size)))
+        return removed, 1 - lost / count
+
+
+def _mirror(length: int, margin: int, corners: bool) -> Array:
+    """The indices of an axis with a mirrored margin. Corners lie on the mirror, pixels beside it."""
+    return np.pad(np.arange(length, dtype=np.uint32), margin, "reflect" if corners else "symmetric")
+
+
+@helper
+def _extend(row: Array, columns: Array, line: Array) -> None:
+    margin = (len(columns) - len(row)) // 2
+    for j in range(np.uint64(len(row))):
+        line[j + np.uint64(margin)] = row[j]
+    for j in range(np.uint64(margin)):
+        last = np.uint64(len(columns) - 1) - j
+        line[j], line[last] = row[columns[j]], row[columns[last]]
+
+
+@kernel
+def _average(
+    fine: Array, coarse: Array, rows: Array, columns: Array, line: Array, step: int, start: int, stop: int
+) -> None:
+    left, right = line[step // 2 :], line[step // 2 + step :]
+    for part in range(len(fine)):
+        for i in range(start, stop):
+            out = coarse[part, i]
+            _extend(fine[part, rows[i + step // 2]], columns, line)
+            for j in range(len(out)):
+                out[j] = left[j] + right[j]
+            _extend(fine[part, rows[i + step // 2 + step]], columns, line)
+            for j in range(len(out)):
+                out[j] = (out[j] + (left[j] + right[j])) * np.float32(0.25)
+
+
+@helper
+def _details(top: Array, bottom: Array, details: Array, width: int, step: int) -> None:
+    """The horizontal, vertical and diagonal details of the squares between two rows."""
+    v, d, quarter = np.uint64(width + 2 * step), np.uint64(2 * (width + 2 * step)), np.float32(0.25)
+    for j in range(np.uint64(width + step)):
+        k = j + np.uint64(step)
+        left, right = top[j] - bottom[j], top[k] - bottom[k]
+        details[j], details[d + j] = (left + right) * quarter, (left - right) * quarter
+        details[v + j] = ((top[j] - top[k]) + (bottom[j] - bottom[k])) * quarter
+
+
+@helper
+def _spread(low: Array, details: Array, upper: Array, lower: Array, width: int, step: int) -> None:
+    """Add the squares' corners to their upper row, and start their lower row with the others."""
+    v, d, quarter = np.uint64(width + 2 * step), np.uint64(2 * (width + 2 * step)), np.float32(0.25)
+    for j in range(np.uint64(width)):
+        k = j + np.uint64(step)
+        even = ((low[k] + low[j]) + (details[v + k] - details[v + j])) * quarter
+        odd = ((details[k] + details[j]) + (details[d + k] - details[d + j])) * quarter
+        upper[j] += even + odd
+        lower[j] = even - odd
+
+
+@kernel
+def _shrink(
+    fine: Array,
+    coarse: Array,
+    removed: Array,
+    rows: Array,
+    columns: Array,
+    coarse_rows: Array,
+    coarse_columns: Array,
+    table: Array,
+    lines: Array,
+    entries: Array,
+    tally: Array,
+    weights: Array,
+    every: int,
+    start: int,
+    stop: int,
+) -> None:
+    """A row of squares at a time. Each part's `lines` hold the three detail bands end to end."""
+    parts, width, length = len(fine), fine.shape[2], len(columns)
+    step = (length - width) // 2
+    share, first, last = table[0], lines[0], lines[parts - 1]
+    top, bottom = lines[0, 3 * length :], lines[0, 4 * length :]
+    for w in range(start, stop + step):
+        for part in range(parts):
+            _extend(fine[part, rows[w]], columns, top)
+            _extend(fine[part, rows[w + step]], columns, bottom)
+            _details(top, bottom, lines[part], width, step)
+        for band in range(len(weights)):
+            begin, end = np.uint64(band * length), np.uint64(band * length + width + step)
+            scale = weights[band]
+            second = scale * np.float32(parts - 1)
+            for j in range(begin, end):
+                entries[j] = entry((first[j] * scale) ** 2 + (last[j] * second) ** 2)
+            if w < stop and (w - start) % every == 0:
+                lost = np.float32(0)
+                for j in range(begin, end):
+                    lost += table[1, entries[j]]
+                tally[0, band] += lost
+                tally[1, band] += width + step
+        for part in range(parts):
+            details = lines[part]
+            for j in range(3 * length):
+                details[j] *= share[entries[j]]
+            _extend(coarse[part, coarse_rows[w]], coarse_columns, top)
+            lower = removed[part, w] if w < stop else bottom
+            upper = removed[part, w - step] if w - step >= start else lines[0, 5 * length :]
+            _spread(top, details, upper, lower, width, step)

@@ -1,0 +1,46 @@
+"""A penalty's prox as a table, so that one compiled loop serves every penalty.
+
+Entries are found by the leading bits of (|t| / threshold)², which spaces them evenly in the
+logarithm, 128 to each doubling of |t|, with an edge exactly at the threshold.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.compiled import helper
+from lqla_cli.penalties import Penalty, Shrinkage
+
+SHIFT = 17
+FIRST = (127 - 4) << (23 - SHIFT)
+SIZE = 48 << (23 - SHIFT)
+_SPREAD = 0.1
+"""The width, in thresholds, over which slopes are averaged, so that they count the jump."""
+
+
+def prox_table(shrinkage: Shrinkage, parts: int) -> Array:
+    """Row 0 is 1 − prox(t)/t, the share that is removed. Row 1 is 1 − prox′(t), averaged over
+    the directions in which a value of so many parts can move."""
+    return _table(shrinkage.penalty, shrinkage.eta, parts)
+
+
+def entries(energy: Array) -> Array:
+    """The column of the table for each (|t| / threshold)²."""
+    return ((energy.astype(np.float32, copy=False).view(np.int32) >> SHIFT) - FIRST).clip(0, SIZE - 1)
+
+
+@helper
+def entry(energy: float) -> int:
+    """`entries` for one value, inside a kernel."""
+    bits = np.float32(min(energy, np.float32(2.0**43))).view(np.int32)
+    return np.uint32(min(max((bits >> SHIFT) - FIRST, 0), SIZE - 1))
+
+
+@lru_cache(maxsize=16)
+def _table(penalty: Penalty, eta: float, parts: int) -> Array:
+    middles = ((FIRST + np.arange(SIZE, dtype=np.int32)) << SHIFT) + (1 << (SHIFT - 1))
+    t = np.sqrt(middles.view(np.float32).astype(np.float64))
+    below, at, above = penalty.prox(t + np.array([[-_SPREAD], [0], [_SPREAD]]), eta)
+    slope = ((above - below) / (2 * _SPREAD) + (parts - 1) * at / t) / parts
+    return np.stack([1 - at / t, 1 - slope]).astype(np.float32)

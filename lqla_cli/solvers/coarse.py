@@ -1,0 +1,60 @@
+"""The start for a white operator: a robust fit of the image's coarse band.
+
+That band puts huge honest values into a few rows, which a robust loss would take for outliers.
+So the loss starts out quadratic and tightens. At low ratios some of the band is barely measured,
+and a ridge shaped like the spectrum of natural images fills it in.
+"""
+
+import math
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.sensing.wavelets import WaveletTransform
+from lqla_cli.solvers.model import Model
+from lqla_cli.solvers.robust import clip, mad
+from lqla_cli.solvers.solution import Progress
+
+_MOST = 120
+
+
+def fit_coarse(model: Model, progress: Progress) -> Array:
+    """Minimise Huber(y − Ax) + ridge over the band, by nonlinear conjugate gradients."""
+    basis = WaveletTransform(model.shape, "haar", 64)
+    sizes = basis.sizes[min(3, len(basis.sizes) - 1) :]
+    ridge = np.zeros(sizes[0], np.float32)
+    for depth in range(1, len(sizes)):
+        ridge[sizes[depth] : sizes[depth - 1]] = 1 / (20 * 4.0**depth)
+    start = model.flat_image()
+    e = model.y - model.forward(start)
+    ceiling = 100 * float(mad(e).max())
+    full = np.zeros((len(e), basis.sizes[0]), np.float32)
+    c = direction = previous = np.zeros((len(e), len(ridge)), np.float32)
+    descent = math.inf
+    for iteration in range(_MOST):
+        scale = mad(e)
+        limit, ceiling = np.maximum(1.3 * scale, ceiling), ceiling * 0.4
+        gradient = basis.forward(model.adjoint(clip(e, limit)))[:, : len(ridge)] - ridge * c
+        downhill = gradient / (max(model.ratio, 0.1) * model.ratio + ridge)
+        momentum = min(max(_dot(downhill, gradient - previous) / descent, 0.0), 1.0)
+        previous, descent = gradient, _dot(downhill, gradient)
+        if descent == 0:
+            break
+        full[:, : len(ridge)] = direction = downhill + momentum * direction
+        effect, step = model.forward(basis.inverse(full)), 0.0
+        for _ in range(3):  # reweighted least squares along the line
+            rest = e - step * effect
+            weighted = effect * limit / np.maximum(np.abs(rest), limit)
+            slope = _dot(weighted, rest) - _dot(ridge * direction, c + step * direction)
+            step += slope / (_dot(weighted, effect) + _dot(ridge * direction, direction) or 1.0)
+        c, e = c + step * direction, e - step * effect
+        progress("start", iteration + 1, _MOST)
+        moved = abs(step) * math.sqrt(_dot(effect, effect) / e.size)
+        if ceiling < 3 * scale.max() and moved < min(0.1, 0.6 * model.ratio**2) * scale.max():
+            break
+    full[:, : len(ridge)] = c
+    return start + basis.inverse(full)
+
+
+def _dot(a: Array, b: Array) -> float:
+    return float(np.einsum("ij,ij->", a, b))

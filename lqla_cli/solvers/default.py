@@ -1,0 +1,106 @@
+"""The default solver: it finds its own start, μ and ε, and then runs the paper's ADMM."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.penalties import Weight
+from lqla_cli.priors.base import Prior
+from lqla_cli.priors.cycle_spin import CycleSpin
+from lqla_cli.priors.registry import PRIORS
+from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
+from lqla_cli.solvers.coarse import fit_coarse
+from lqla_cli.solvers.model import Model, Tuned
+from lqla_cli.solvers.settings import Settings
+from lqla_cli.solvers.solution import Progress, Solution
+from lqla_cli.solvers.splitting import FixedLoss, HeldOut, near_prediction, OPT
+from lqla_cli.solvers.trace import Trace
+from lqla_cli.solvers.tuning import MessagePassing, Schedule
+
+MAX_ITER = 1000
+_TOL = 3e-4
+O=dict(rounds=12,searches=(1,),alpha=1.0)
+
+def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """The image, `(channels, height, width)`."""
+    model = Model(problem, settings.make_penalty())
+    prior = PRIORS[settings.prior or CycleSpin.name]
+    trace = Trace(settings.max_iter or MAX_ITER, progress)
+    if problem.operator.white and model.measured >= 64:
+        tuned = _by_messages(model, prior, trace, progress)
+    else:
+        tuned = _by_validation(model, prior, trace)
+    if settings.mu is not None:
+        tuned = _at_mu(model, tuned, settings.mu, trace)
+    x, finished, rho = _finish(model, tuned, settings.tol, trace)
+    penalty, eta = tuned.penalties[0]
+    parameters: dict[str, float | str] = {
+        "eps": tuned.limit / tuned.gamma * model.y_unit,
+        "rho": rho * eta / problem.operator.typical_gain,
+    }
+    if lam := getattr(penalty, "lam", None):
+        parameters["lam"] = lam
+    mu = settings.mu or model.mu(eta, tuned.limit)
+    converged = tuned.settled and finished
+    return Solution(model.image(x), mu, trace.iterations, converged, trace.history, parameters, tuned.outliers)
+
+
+def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progress) -> Tuned:
+    tuner = MessagePassing(model, fit_coarse(model, progress), trace)
+    model.use(CycleSpin if prior.costly else prior)
+    tuned = tuner.run(Schedule("tuning", 150, (2, 5, 8), 0.01), 1e-6)
+    if prior.costly and trace.left > 1:
+        from lqla_cli.solvers.tuning import first_alpha
+        model.use(prior)
+        model.adapt(tuned.x)
+        tuner.alpha[:]=first_alpha(model)*O['alpha']
+        tuned = tuner.run(Schedule(prior.name, O['rounds'], O['searches'], 0.005), 1e-6)
+    return tuned
+
+
+def _by_validation(model: Model, prior: type[Prior], trace: Trace) -> Tuned:
+    tuner = HeldOut(model, trace)
+    model.use(CycleSpin if prior.costly else prior)
+    thetas = tuner.descend("tuning", tuner.first_thresholds(), OPT['fall'], OPT['pat'], 100)*OPT['bias']
+    if prior.costly and trace.left > 1:
+        model.use(prior)
+        model.adapt(tuner.x)
+        thetas = tuner.descend(prior.name, thetas*OPT.get('up',3), OPT.get('f2',.8), 3, 16)
+    return tuner.settle("settling", thetas, 10 if prior.costly else 100, 1e-3)
+
+
+def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
+    """Keep the loss, and weight the penalty as `mu` says."""
+    factor = model.mu(tuned.penalties[0][1], tuned.limit) / mu
+    factor = min(max(factor, 1e-12), 1e12)
+    penalties = [(penalty, eta * factor) for penalty, eta in tuned.penalties]
+    splitting = FixedLoss(model, tuned, trace)
+    settled = splitting.run("given mu", 200, penalties, 1e-3)
+    return replace(tuned, x=splitting.x, penalties=penalties, settled=settled)
+
+
+def _finish(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tuple[Array, bool, float]:
+    """(17), (23) and (16) from the tuned point, with τ₂ = 2ε and ρ just above (24)."""
+
+    def prox(b: Array, weight: Weight) -> Array:
+        penalties = [(penalty, eta * float(weight)) for penalty, eta in tuned.penalties]
+        return model.denoise(b, penalties)[0]
+
+    steps = model.finishing_steps() if tol is None else None
+    limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
+    mu, eps = 1 / limits, limits / tuned.gamma
+    rho = 1.001 * float(rho_bound(tuned.gamma**-1, 1.0, 2.0))  # με is 1/γ in every row
+    y, tau1 = near_prediction(model, tuned), 0.99 / model.norm_squared
+    admm = Admm(model, y, prox, mu, rho, eps, tau1, 2 * eps, tuned.x, y, y)
+    admm.v = admm.misfit
+    admm.w = -smooth_gradient(admm.v, eps) * limits
+    most = min(steps or trace.left, trace.left)
+    for _ in range(most):
+        previous = admm.x
+        admm.step()
+        change = trace.record("admm", most, previous, admm.x)
+        if steps is None and change <= (_TOL if tol is None else tol):
+            return admm.x, True, rho
+    return admm.x, most == steps, rho

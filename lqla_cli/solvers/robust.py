@@ -1,0 +1,142 @@
+"""Telling honest residuals from outliers, with nothing known about the noise."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+
+FLOOR = 1e-6
+"""The smallest scale that single precision resolves, for measurements of about unit size."""
+WINDOW = 32
+"""Neighbouring rows that share a local scale."""
+_SAMPLE = 16384
+
+
+def sample(values: Array, most: int = _SAMPLE) -> Array:
+    """At most about `most` entries of each row, evenly spread."""
+    return values[..., :: values.shape[-1] // most | 1]
+
+
+def mad(e: Array) -> Array:
+    """For each row, as a column: the deviation of the Gaussian with the same median size."""
+    sizes = np.abs(sample(e))
+    middle = (sizes.shape[-1] - 1) // 2
+    sizes.partition(middle, axis=-1)
+    return np.maximum(sizes[..., middle, None] / 0.6745, FLOOR)
+
+
+def clip(e: Array, limit: Array) -> Array:
+    """`e` with its modulus cut to `limit`."""
+    if np.iscomplexobj(e):
+        return e * (limit / np.maximum(np.abs(e), limit + np.float32(1e-30)))
+    return np.minimum(np.maximum(e, -limit), limit)
+
+
+def redescend(size: Array, limit: Array, knee: float) -> Array:
+    """`limit`, lowered as 1/size² beyond `knee` limits, so that gross errors stop pulling."""
+    edge = knee * limit
+    return limit * np.square(edge / np.maximum(size, edge))
+
+
+class Scales:
+    """The size of an honest residual, row by row.
+
+    Rows differ: coarse frequencies, and those of a regular texture, have far larger honest
+    residuals than the rest. A row's scale is that of its neighbours where theirs is clearly
+    above the overall one.
+    """
+
+    def __init__(self, order: Array | None, known: Array | None, m: int) -> None:
+        if known is not None:
+            order = np.arange(m) if order is None else order
+            # A row with no measurement borrows the scale of the one before it.
+            rank = np.maximum(np.cumsum(known[order]) - 1, 0)
+            self._rank = np.empty(m, np.int64)
+            self._rank[order] = rank
+            order = order[known[order]]
+        elif order is not None:
+            self._rank = np.argsort(order)
+        self.order = order
+
+    def __call__(self, e: Array, ceiling: Array | None = None) -> Array:
+        """`ceiling` holds values whose local size caps the scale, as a guard against bursts."""
+        size = np.abs(self.ordered(e))
+        overall = mad(size)
+        # The more outliers, the lower the quantile, so that no window is led by them by chance.
+        crowding = float(np.mean(sample(size) > 5 * overall))
+        rank = WINDOW // 2 - min(round(25 * crowding), 10)
+        local = np.sort(_windows(size), axis=-1)[..., rank]
+        local /= 1.3 * NormalDist().inv_cdf(0.5 + (rank + 0.5) / WINDOW / 2)
+        if ceiling is not None:
+            tops = _windows(self.ordered(ceiling))
+            local = np.minimum(local, 2 * np.sqrt(np.einsum("cij,cij->ci", tops, tops) / WINDOW))
+        return self.unordered(np.maximum(local, overall).repeat(WINDOW, -1)[:, : size.shape[1]])
+
+    def ordered(self, values: Array) -> Array:
+        """The measured rows, with neighbours side by side."""
+        return values if self.order is None else values.take(self.order, axis=-1)
+
+    def unordered(self, values: Array) -> Array:
+        """The inverse of `ordered`."""
+        return values if self.order is None else values.take(self._rank, axis=-1)
+
+
+def _windows(values: Array) -> Array:
+    spare = values.shape[1] % WINDOW
+    if spare:
+        tail = np.arange(values.shape[1] - WINDOW, values.shape[1]) % values.shape[1]
+        values = np.hstack([values[:, :-spare], values[:, tail]])
+    return values.reshape(len(values), -1, WINDOW)
+
+
+@dataclass(frozen=True)
+class Score:
+    """A clipping rule: linear up to `width` scales, then flat, then falling from `knee` widths."""
+
+    width: float
+    knee: float | None
+
+    def limits(self, size: Array, scales: Array) -> Array:
+        limit = self.width * scales
+        return limit if self.knee is None else redescend(size, limit, self.knee)
+
+    def slope(self, size: Array, scales: Array) -> Array:
+        """For each row, as a column, the mean derivative of the clipped residual."""
+        slope = (size <= self.width * scales).mean(axis=-1, keepdims=True, dtype=np.float32)
+        if self.knee is not None:
+            falling = self.limits(size, scales) / np.maximum(size, FLOOR)
+            falling *= size > self.knee * self.width * scales
+            slope -= 2 * falling.mean(axis=-1, keepdims=True)
+        return slope
+
+
+def best_score(size: Array, scales: Array, falling: bool) -> Score:
+    """The rule that leaves the least noise in a back-projection: mean(clipped²) / slope²."""
+    size, scales = (sample(values, 6000).reshape(1, -1) for values in (size, scales))
+
+    def noise(score: Score) -> float:
+        slope = float(score.slope(size, scales)[0, 0])
+        power = float(np.square(np.minimum(size, score.limits(size, scales))).sum())
+        return power / slope**2 if slope > 0.3 else np.inf
+
+    knees = (None, 1.5) if falling else (None,)
+    return min((Score(width, knee) for knee in knees for width in (3, 2, 1.5, 1.1, 0.7)), key=noise)
+
+
+def vouched(size: Array, scales: Array) -> Array:
+    """True for large residuals that are honest after all.
+
+    Corruption strikes all rows alike. So a size that is common among the loud rows, and that the
+    quiet ones never show, comes from the image: a regular texture has such peaks.
+    """
+    quietest = scales.min(axis=1, keepdims=True)
+    loudness = np.log2(1.4 * scales / quietest).astype(np.int32).clip(0, 15)
+    cell = loudness * 64 + (2 * np.log2(size / quietest + FLOOR)).astype(np.int32).clip(0, 63)
+    counts = np.bincount(cell.ravel(), minlength=1024).reshape(16, 64)
+    rate = np.pad(counts[0] / counts[0].sum(), 1)
+    expected = np.outer(counts.sum(axis=1), np.max([rate[:-2], rate[1:-1], rate[2:]], axis=0))
+    honest = (expected < 0.02) | (counts > 3 * expected + 2)
+    honest[0] = False
+    return honest.ravel()[cell] & (size < 100 * scales)

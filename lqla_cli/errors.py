@@ -8,6 +8,12 @@ from numbers import Integral, Real
 class LqlaError(ValueError):
     """Bad data or a failed file. The command line exits with status 1."""
 
+    file: str | None = None
+    """The file at fault, which then leads the message."""
+
+    def __str__(self) -> str:
+        return super().__str__() if self.file is None else f"{self.file}: {super().__str__()}"
+
 
 class OptionError(LqlaError):
     """An option that is out of range or does not apply. The command line exits with status 2."""

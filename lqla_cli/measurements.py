@@ -5,8 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array, Shape, size_text
+from lqla_cli.errors import LqlaError
 from lqla_cli.sensing.base import Design, Problem
+
+PIXEL_TYPES = {np.dtype(code).name for code in "BHIQbhiqefdFD"}
+
+
+def whole_numbers(name: str, values: Array) -> Array:
+    """`values` as integers, however they were stored."""
+    if values.dtype.kind in "iu":
+        return values if values.dtype == np.int32 else values.astype(np.int64, copy=False)
+    if values.dtype.kind == "f" and np.all((np.abs(values) < 2.0**53) & (values == values.round())):
+        return values.astype(np.int64)
+    raise LqlaError(f"{name} must hold whole numbers only")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +36,34 @@ class Measurements:
     seed: int | None = None
     corruptions: tuple[dict[str, Any], ...] = ()
     """A record for people. Recovery never reads it."""
+
+    def __post_init__(self) -> None:
+        y, rows = np.asarray(self.y), whole_numbers("rows", np.asarray(self.rows))
+        if y.dtype.kind not in "biufc":
+            raise LqlaError(f"y must hold numbers, not {y.dtype}")
+        if y.dtype.kind == "c" and not self.design.complex_values:
+            raise LqlaError(f"y is complex, but the {self.design.name} operator gives real values")
+        if rows.size == 0 or rows.size != max(rows.shape, default=1):
+            raise LqlaError(f"rows must list at least one row, not be {size_text(rows.shape)}")
+        if y.size == rows.size == max(y.shape, default=1):
+            y = y.reshape(-1)
+        elif y.shape != (3, rows.size):
+            raise LqlaError(
+                f"y is {size_text(y.shape)}, but there are {rows.size} rows: "
+                f"y must be {rows.size} values, or 3x{rows.size} for colour"
+            )
+        if bad := y.size - np.count_nonzero(np.isfinite(y)):
+            raise LqlaError(
+                f"y holds {bad} NaN or infinite values; remove them and their rows, "
+                "or use `lqla import`, which leaves them out"
+            )
+        if not 0 < self.scale < np.inf:
+            raise LqlaError(f"scale must be a finite number above 0, not {self.scale}")
+        if self.pixel_type is not None and self.pixel_type not in PIXEL_TYPES:
+            raise LqlaError(f"unknown pixel type {self.pixel_type!r}")
+        self.design.check(self.shape, rows.reshape(-1))
+        object.__setattr__(self, "y", y.astype(complex if y.dtype.kind == "c" else float, copy=False))
+        object.__setattr__(self, "rows", rows.reshape(-1))
 
     @property
     def channels(self) -> int:

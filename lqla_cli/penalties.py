@@ -34,9 +34,15 @@ class Penalty(ABC):
     def at_threshold(self, theta: float) -> tuple["Penalty", float]:
         """A penalty of this kind, and the η that puts its threshold at `theta`."""
 
+    @abstractmethod
+    def in_units(self, unit: float) -> tuple["Penalty", float]:
+        """P′ and c such that P(unit × x) = c·P′(x)."""
+
     def normalised(self, eta: float) -> tuple["Penalty", float]:
         """The penalty and η whose prox is this one's, in units of its threshold."""
-        return self.at_threshold(1.0)
+        theta = float(self.threshold(eta))
+        penalty, weight = self.in_units(theta)
+        return penalty, float(f"{eta * theta**2 / weight:.12g}")  # rounded, to be a cache key
 
     @abstractmethod
     def _shrink(self, size: Array, eta: Weight) -> Array:
@@ -48,7 +54,7 @@ class Penalty(ABC):
         size = np.abs(t).reshape(-1)
         kept = np.flatnonzero(size.reshape(t.shape) > self.threshold(eta))
         if np.ndim(eta):
-            eta = np.broadcast_to(eta, t.shape).flat[kept]
+            eta = np.broadcast_to(eta, t.shape).reshape(-1)[kept].astype(np.float64)
         size = size[kept].astype(np.float64)
         x = np.zeros(t.size, t.dtype)
         x[kept] = t.reshape(-1)[kept] * (self._shrink(size, eta) / size)
@@ -77,6 +83,9 @@ class Lq(Penalty):
 
     def at_threshold(self, theta: float) -> tuple[Penalty, float]:
         return self, float((self.threshold(1.0) / theta) ** (2 - self.q))
+
+    def in_units(self, unit: float) -> tuple[Penalty, float]:
+        return self, unit**self.q
 
     def _shrink(self, size: Array, eta: Weight) -> Array:
         q = self.q
@@ -154,8 +163,8 @@ class Folded(Penalty):
         eta = self.lam / theta
         return self, eta if eta > self._hard_below else 2 * self.plateau / theta**2
 
-    def normalised(self, eta: float) -> tuple[Self, float]:
-        return replace(self, lam=self.slope / float(self.threshold(eta))), eta
+    def in_units(self, unit: float) -> tuple[Self, float]:
+        return replace(self, lam=self.slope / unit), unit**2
 
 
 @dataclass(frozen=True)

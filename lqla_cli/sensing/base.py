@@ -32,6 +32,25 @@ class Operator(ABC):
     def adjoint(self, y: Array) -> Array:
         """Aᴴy."""
 
+    def relax(self, e: Array, gamma: float) -> Array:
+        """(I + γAAᴴ)⁻¹e, here by conjugate gradients. Orthonormal rows need a single step."""
+
+        def dots(a: Array, b: Array) -> Array:
+            return (a.conj() * b).real.sum(axis=1, keepdims=True) + np.finfo(e.dtype).tiny
+
+        z, rest, direction = np.zeros_like(e), e, e
+        left = dots(e, e)
+        enough = left * (100 * np.finfo(e.dtype).eps) ** 1.5 + np.finfo(e.dtype).tiny
+        for _ in range(200):
+            image = direction + gamma * self.forward(self.adjoint(direction))
+            step = left / dots(direction, image)
+            z, rest = z + step * direction, rest - step * image
+            left, before = dots(rest, rest), left
+            if np.all(left <= enough):
+                break
+            direction = rest + left / before * direction
+        return z
+
 
 class ImageOperator(Operator):
     """An operator on a canvas of pixels.
@@ -55,10 +74,6 @@ class ImageOperator(Operator):
     white: bool = False
     """Whether the rows are real, orthonormal and spread evenly over all scales of the image, so
     that the error of a back-projection is white noise."""
-
-    @abstractmethod
-    def relax(self, e: Array, gamma: float) -> Array:
-        """(I + γAAᴴ)⁻¹e, exactly."""
 
     def neighbours(self) -> Array | None:
         """An order of the rows in which neighbours tend to have values of one size, coarsest

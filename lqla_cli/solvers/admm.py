@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.penalties import Weight
+from lqla_cli.penalties import L1, Weight
 from lqla_cli.sensing.base import Operator
 
 Prox = Callable[[Array, Weight], Array]
@@ -73,3 +73,11 @@ class Admm:
     def update_w(self) -> None:
         """(16): w ← w − ρ(Ax − y − v)."""
         self.w = self.w - self.rho * (self.misfit - self.v)
+
+
+class Unsmoothed(Admm):
+    """The same for the ℓ1 loss itself. With a nonconvex penalty it does not converge."""
+
+    def update_v(self) -> None:
+        """(18): v ← the soft threshold at 1/(μρ) of Ax − y − w/ρ."""
+        self.v = L1().prox(self.misfit - self.w / self.rho, self.mu * self.rho)

@@ -9,7 +9,7 @@ from lqla_cli.arrays import Array, on_canvas, single
 from lqla_cli.penalties import Penalty, Shrinkage
 from lqla_cli.priors.base import Layout, Prior
 from lqla_cli.sensing.base import Operator, Problem
-from lqla_cli.solvers.robust import Scales, clip, mad, sample
+from lqla_cli.solvers.robust import Scales, clip, mad, mean_levels, sample
 
 Weighted = tuple[Penalty, float]
 """A penalty and its η, in the problem's own units."""
@@ -45,7 +45,7 @@ class Model(Operator):
         if operator.complex_image:
             self._flat = self._flat.astype(np.complex64)
         response = operator.forward(self._flat)[0] / self._gain
-        levels = _levels(self.scales.ordered(problem.y), self.scales.ordered(response))
+        levels = mean_levels(self.scales.ordered(problem.y), self.scales.ordered(response))
         sizes = np.abs(sample(self.scales.ordered(problem.y)))
         bulk = np.partition(sizes, sizes.size * 6 // 10, axis=None)[sizes.size * 6 // 10]
         self.y_unit = float(max(bulk, np.abs(levels).max() * np.abs(response).std())) or 1.0
@@ -125,19 +125,6 @@ class Model(Operator):
 
 def _parts(plane: Array) -> Array:
     return np.stack([plane.real, plane.imag]) if np.iscomplexobj(plane) else plane[None]
-
-
-def _levels(y: Array, response: Array) -> Array:
-    """For each channel, as a column: the weighted median of what each row says the mean is."""
-    weights = np.abs(response).astype(float) ** 2
-    rows = np.flatnonzero(weights > max(1e-3 * weights.max(), 1e-6))
-    levels = np.zeros((len(y), 1))
-    for level, channel in zip(levels, y[:, rows] if len(rows) else [], strict=False):
-        estimates = (channel / response[rows]).real
-        order = np.argsort(estimates)
-        running = np.cumsum(weights[rows][order])
-        level[0] = estimates[order[np.searchsorted(running, running[-1] / 2)]]
-    return levels
 
 
 def _principal_axes(e: Array) -> Array:

@@ -1,5 +1,6 @@
 """Telling honest residuals from outliers, with nothing known about the noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -140,3 +141,35 @@ def vouched(size: Array, scales: Array) -> Array:
     honest = (expected < 0.02) | (counts > 3 * expected + 2)
     honest[0] = False
     return honest.ravel()[cell] & (size < 100 * scales)
+
+
+def mean_levels(y: Array, response: Array) -> Array:
+    """For each channel, as a column: the weighted median of what each row says the mean is.
+
+    `response` is what the rows read for an image of ones.
+    """
+    weights = np.abs(response).astype(float) ** 2
+    rows = np.flatnonzero(weights > max(1e-3 * weights.max(), 1e-6))
+    levels = np.zeros((len(y), 1))
+    for level, channel in zip(levels, y[:, rows] if len(rows) else [], strict=False):
+        estimates = (channel / response[rows]).real
+        order = np.argsort(estimates)
+        running = np.cumsum(weights[rows][order])
+        level[0] = estimates[order[np.searchsorted(running, running[-1] / 2)]]
+    return levels
+
+
+def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarray) -> Array:
+    """`(steps, channels)` robust errors, from `(steps, channels, held-out rows)` residuals.
+
+    Rows that even the closest step misses by far are outliers, and are left out for all steps
+    alike. `mix` recombines the channels, which it gets as the first axis.
+    """
+    if residuals.shape[2] == 0:  # with nothing to go by, the last step wins
+        return -np.indices(residuals.shape[:2])[0]
+    sizes = np.abs(residuals)
+    closest = sizes[np.median(sizes, axis=2).sum(axis=1).argmin()]
+    scales = Scales(None, None, closest.shape[1])(closest)
+    fair = (closest < 6 * scales).all(axis=0)
+    errors = np.abs(mix(residuals[:, :, fair].swapaxes(0, 1)))
+    return np.hypot(errors, 2 * scales.mean(axis=0)[fair]).sum(axis=2, dtype=float).T

@@ -4,8 +4,16 @@ from dataclasses import dataclass
 
 from lqla_cli.errors import OptionError, check_choice, check_number
 from lqla_cli.penalties import Penalty, make_penalty
+from lqla_cli.priors.registry import PRIORS
 
 METHODS = ("lqla", "lqla-paper", "yall1", "l1ls", "lqls")
+_APPLIES_TO = {
+    "eps": ("lqla-paper",),
+    "tau2": ("lqla-paper",),
+    "rho": ("lqla-paper", "yall1", "lqls"),
+    "tau1": ("lqla-paper", "yall1", "l1ls"),
+    "noise_bound": METHODS[1:],
+}
 
 
 @dataclass(frozen=True)
@@ -33,11 +41,19 @@ class Settings:
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_number("q", self.q, 0, 1)
-        for name in ("mu", "lam", "eps", "rho", "tau1", "tau2", "noise_bound"):
+        for name in ("mu", "lam", "rho", "tau1", "tau2", "noise_bound"):
             if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), 0, above=True)
-        if self.tol is not None:
-            check_number("tol", self.tol, 0)
+                check_number(name, getattr(self, name), 0, 1e100, above=True)
+        for name in ("tol", "eps"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), 0, 1e100)
+        for name, methods in _APPLIES_TO.items():
+            if getattr(self, name) is not None and self.method not in methods:
+                raise OptionError(f"{name} applies to method {' or '.join(methods)}, not {self.method}")
+        if self.prior is not None:
+            check_choice("prior", self.prior, PRIORS)
+            if self.method != "lqla" and self.prior != "wavelet":
+                raise OptionError(f"method {self.method} solves the paper's model, so its prior is wavelet")
         if self.max_iter is not None:
             check_number("max_iter", self.max_iter, 1, whole=True)
         if self.mu is not None and self.noise_bound is not None:
@@ -45,7 +61,11 @@ class Settings:
         self.make_penalty()
 
     def make_penalty(self) -> Penalty:
-        """The chosen penalty."""
-        return make_penalty(
+        """The chosen penalty, or ℓ1 for the two methods that are defined by it."""
+        chosen = make_penalty(
             self.penalty, q=self.q, scad_a=self.scad_a, mcp_gamma=self.mcp_gamma, lam=self.lam
         )
+        return make_penalty("l1") if self.method in ("yall1", "l1ls") else chosen
+
+    def prior_name(self) -> str:
+        return self.prior or ("cycle-spin" if self.method == "lqla" else "wavelet")

@@ -1,7 +1,7 @@
 """What every solver returns, and how it reports progress."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from lqla_cli.arrays import Array
 
@@ -21,9 +21,9 @@ class Solution:
     mu: float
     iterations: int
     converged: bool
-    history: dict[str, list[float]] = field(default_factory=dict)
+    history: dict[str, list[float]]
     """For each stage in order, the relative change of x at each iteration."""
-    parameters: dict[str, float | str] = field(default_factory=dict)
-    """Other values that the solver chose or was given, such as ε and ρ, for the report."""
-    outliers: Array | None = None
-    """True for the measurements that the solver took for outliers, if it judged them."""
+    parameters: dict[str, float | str]
+    """Other values that the solver chose or was given, such as ε and ρ."""
+    outliers: Array
+    """True for the measurements that looked like outliers."""

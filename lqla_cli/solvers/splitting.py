@@ -11,7 +11,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.model import Model, Tuned, Weighted
-from lqla_cli.solvers.robust import WINDOW, Scales, clip, mad, redescend, vouched
+from lqla_cli.solvers.robust import WINDOW, Scales, clip, mad, redescend, validation_errors, vouched
 from lqla_cli.solvers.trace import Trace
 from lqla_cli.solvers.tuning import OUTLIER, first_alpha
 
@@ -125,7 +125,7 @@ class HeldOut(Splitting):
             self.step(stage, most, model.at_thresholds(thetas * fall**k))
             model.adapt(self.x)
             residuals.append((self.y - model.forward(self.x))[:, held])
-            best = _validation_errors(model, np.array(residuals)).argmin(axis=0)
+            best = validation_errors(np.array(residuals), model.to_components).argmin(axis=0)
             if best[0] == k:
                 states = (self._p, self._q, self.x)
             if k >= best.max() + patience:
@@ -163,18 +163,3 @@ def _first_scales(scales: Scales, e: Array) -> Array:
     sizes = scales.ordered(scales(e))
     ranks = np.arange(1, sizes.shape[1] + 1, dtype=np.float32)
     return scales.unordered(sizes * np.maximum(1, WINDOW / 2 / ranks) ** 0.7)
-
-
-def _validation_errors(model: Model, residuals: Array) -> Array:
-    """`(steps, components)` robust errors, from `(steps, channels, held-out rows)` residuals.
-
-    Rows that even the best step misses by far are outliers, and are left out for all steps alike.
-    """
-    if residuals.shape[2] == 0:
-        return -np.indices(residuals.shape[:2])[0]
-    sizes = np.abs(residuals)
-    closest = sizes[np.median(sizes, axis=2).sum(axis=1).argmin()]
-    scales = Scales(None, None, closest.shape[1])(closest)
-    fair = (closest < 6 * scales).all(axis=0)
-    errors = np.abs(model.to_components(residuals[:, :, fair].swapaxes(0, 1)))
-    return np.sqrt(errors**2 + (2*scales.mean(axis=0)[fair]) ** 2).sum(axis=2,dtype=float).T

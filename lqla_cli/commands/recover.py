@@ -1,0 +1,136 @@
+"""`lqla recover`"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lqla_cli.batch.discover import IMAGES, MEASUREMENTS, Found, by_key, find
+from lqla_cli.batch.jobs import Item
+from lqla_cli.batch.run import STREAM
+from lqla_cli.batch.work import Recover
+from lqla_cli.commands import options
+from lqla_cli.commands.running import inside, is_batch, mirrored, refuse_terminal, take_runner
+from lqla_cli.errors import LqlaError, OptionError
+from lqla_cli.files.images import lossless_format, output_format
+from lqla_cli.files.measurement_file import stored_pixel_type
+from lqla_cli.notices import notify
+from lqla_cli.penalties import ALIASES, PENALTIES
+from lqla_cli.plots import figure_format
+from lqla_cli.priors.registry import PRIORS
+from lqla_cli.solvers.settings import METHODS, Settings
+
+
+def _mu(ctx: click.Context, param: click.Parameter, value: str) -> float | None:
+    try:
+        return None if value.lower() == "auto" else float(value)
+    except ValueError:
+        raise click.BadParameter(f"{value!r} is neither a number nor auto") from None
+
+
+@click.command(
+    "recover",
+    epilog="""\b
+Which prior:
+  cycle-spin  The default. Fast, and the best on flat, sharp-edged images.
+  nonlocal    The best on photographs and scans, in about ten times as long.
+  wavelet     The paper's model: the fastest and the weakest.
+
+\b
+Examples:
+  lqla recover meas.npz -o out.png
+  lqla recover meas.npz -o out.png --prior nonlocal --plot fit.png
+  lqla recover meas.npz -o out.npy --method yall1 --mu 0.35
+  lqla recover measurements/ -o recovered/ --jobs 2 --reference photos/""",
+)
+@click.argument("files", nargs=-1, required=True, type=options.PATH)
+@options.output("The image (.png, .tif or .npy), a directory for several, or - for a pipe.")
+@click.option("--prior", type=click.Choice(list(PRIORS)), help="Where the penalty acts: see below.")
+@click.option("--penalty", type=click.Choice([*PENALTIES, *ALIASES]), default="lq", metavar="[lq|l1|l0|scad|mcp]", help="soft, hard and mc are aliases of l1, l0 and mcp.")
+@click.option("--q", default=0.5, help="lq: the exponent, from 0 to 1.")
+@click.option("--scad-a", type=float, show_default="3.7", help="scad: the knee, above 2.")
+@click.option("--mcp-gamma", type=float, show_default="3", help="mcp: the knee, above 1.")
+@click.option("--lam", type=float, show_default="auto", help="scad and mcp: their λ.")
+@click.option("--mu", default="auto", callback=_mu, metavar="FLOAT|auto", help="The penalty's weight against the loss.")
+@click.option("--method", type=click.Choice(METHODS), default="lqla", help="lqla tunes itself. The others are the paper's, for comparison.")
+@click.option("--max-iter", type=int, show_default="1000", help="The most iterations.")
+@click.option("--tol", type=float, show_default="auto", help="Run ADMM until the image changes by less than this.")
+@click.option("--noise-bound", type=float, help="Paper's methods: take the largest μ whose residual's norm is within this.")
+@click.option("--eps", type=float, show_default="1e-3", help="lqla-paper: the smoothing ε.")
+@click.option("--rho", type=float, help="lqla-paper, yall1 and lqls: ADMM's ρ.")
+@click.option("--tau1", type=float, show_default="0.99/λmax", help="lqla-paper, yall1 and l1ls: the step τ₁.")
+@click.option("--tau2", type=float, show_default="2ε", help="lqla-paper: the step τ₂.")
+@click.option("--reference", type=options.PATH, help="Add PSNR and SSIM to the report. It never changes the image.")
+@click.option("--report", type=options.PATH, show_default="OUT.json", help="The JSON report.")
+@click.option("--plot", type=options.PATH, help="Draw the convergence and the residuals.")
+@click.option("--format", "kind", type=click.Choice(["png", "tif", "npy"]), help="For a directory or a pipe (png unless the source needs tif).")
+@options.page
+@options.batch
+def command(files: tuple[Path, ...], page: int | None, max_pixels: int, **rest: Any) -> None:
+    """Recover images from measurement FILES: files, directories, or - for a pipe.
+
+    Nothing needs tuning. In a batch, --reference, --report and --plot name directories.
+    """
+    runner = take_runner(rest)
+    places = _Places(*(rest.pop(name) for name in ("output", "report", "plot", "reference", "kind")))
+    Settings(**rest)
+    refuse_terminal(places.output)
+    items = places.batch(files) if is_batch(files) else [places.lone(files[0])]
+    runner.run(Recover(rest, max_pixels, page), items)
+    runner.finish()
+
+
+@dataclass(frozen=True)
+class _Places:
+    output: Path
+    report: Path | None
+    plot: Path | None
+    reference: Path | None
+    kind: str | None
+
+    def lone(self, source: Path) -> Item:
+        output = inside(self.output, source, f".{self._kind_for(source)}")
+        beside = output != STREAM and (output.is_file() or not output.exists())
+        kind = output_format(output) if beside else self.kind or "png"
+        if self.kind not in (None, kind):
+            raise OptionError(f"--format {self.kind} contradicts the name {output}")
+        outputs, formats = {"output": output}, {"output": kind}
+        if self.report is not None or beside:
+            outputs["report"] = self.report or output.with_suffix(".json")
+        if self.plot is not None:
+            outputs["plot"], formats["plot"] = self.plot, figure_format(self.plot)
+        reference = self.reference
+        if reference is not None and reference.is_dir():
+            reference = self._references().get(Found(source, source.name).key)
+            if reference is None:
+                raise LqlaError(f"{self.reference} has no image with the name of {source}")
+        return Item("", (source,) if reference is None else (source, reference), outputs, formats)
+
+    def batch(self, sources: tuple[Path, ...]) -> list[Item]:
+        files = mirrored(sources, MEASUREMENTS, [self.output, self.report, self.plot])
+        references, items = self._references(), []
+        for file in files:
+            inputs, formats = (file.path,), {"output": self._kind_for(file.path)}
+            outputs = {
+                "output": self.output / f"{file.stem}.{formats['output']}",
+                "report": (self.report or self.output) / f"{file.stem}.json",
+            }
+            if self.plot is not None:
+                outputs["plot"], formats["plot"] = self.plot / f"{file.stem}.png", "png"
+            partner = [references[file.key]] if file.key in references else []
+            if self.reference is not None and not partner:
+                notify(f"{file.path} has no partner in {self.reference}, so it gets no PSNR")
+            items.append(Item(file.key, (*inputs, *partner), outputs, formats))
+        return items
+
+    def _kind_for(self, source: Path) -> str:
+        return self.kind or lossless_format(stored_pixel_type(source) if source.is_file() else None)
+
+    def _references(self) -> dict[str, Path]:
+        if self.reference is None:
+            return {}
+        if not self.reference.is_dir():
+            raise OptionError(f"with several inputs, --reference must be a directory, and {self.reference} is not")
+        found = by_key(find([self.reference], IMAGES, [self.output]), "are references of one name")
+        return {key: file.path for key, file in found.items()}

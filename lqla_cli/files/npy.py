@@ -1,0 +1,67 @@
+"""NumPy's .npy and .npz, with each header read before its data, and nothing unpickled."""
+
+import io
+import math
+import zipfile
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from lqla_cli.arrays import Array
+from lqla_cli.errors import LqlaError
+from lqla_cli.files.reading import check_size, decoding
+
+NPY_MAGIC = b"\x93NUMPY"
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    """The declared shape and type."""
+    with decoding("NumPy array"):
+        if npy_format.read_magic(stream) == (1, 0):
+            shape, _, dtype = npy_format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = npy_format.read_array_header_2_0(stream)
+    return shape, dtype
+
+
+def read_array(stream: IO[bytes], length: int, what: str, max_pixels: int, per_pixel: int = 1) -> Array:
+    """The array in a seekable stream of `length` bytes."""
+    shape, dtype = header(stream)
+    if dtype.hasobject:
+        raise LqlaError(f"{what} holds pickled Python objects, which are never loaded; save plain numbers")
+    check_size(what, shape, max_pixels, per_pixel)
+    size = math.prod(shape) * dtype.itemsize
+    if size > length - stream.tell():
+        raise LqlaError(f"{what} is truncated: it declares {size:,} bytes, and holds fewer")
+    if size > 16 * per_pixel * max_pixels + 2**20:
+        raise LqlaError(f"{what} takes {size:,} bytes, more than --max-pixels allows")
+    stream.seek(0)
+    with decoding("NumPy array"):
+        array = npy_format.read_array(stream, allow_pickle=False)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+class Archive:
+    """The arrays of an .npz."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        with decoding(".npz file"):
+            self._zip = zipfile.ZipFile(stream)
+        self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
+
+    def header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
+        with decoding(".npz file"), self._zip.open(f"{name}.npy") as stream:
+            return header(stream)
+
+    def read(self, name: str, max_pixels: int, per_pixel: int = 1) -> Array:
+        member = self._zip.getinfo(f"{name}.npy")
+        with decoding(".npz file"), self._zip.open(member) as stream:
+            return read_array(stream, member.file_size, repr(name), max_pixels, per_pixel)
+
+
+def encode_npy(array: Array) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, array, allow_pickle=False)
+    return stream.getvalue()

@@ -1,0 +1,168 @@
+"""The ways in which measurements go wrong. Each is one class and one entry in `NOISES`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.errors import check_choice, check_number
+
+_RANGES: dict[str, tuple[float, float]] = {
+    "snr": (-300, 300),
+    "xi": (0, 1),
+    "kappa": (1, 1e100),
+    "alpha": (0.01, 2),
+    "gamma": (0, 1e100),
+    "fraction": (0, 1),
+    "amplitude": (0, 1e100),
+    "bits": (2, 32),
+}
+
+
+@dataclass(frozen=True)
+class Noise(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        """Corrupted `y`. `spread` is the standard deviation of the clean measurements."""
+
+
+def _normal(y: Array, rng: "np.random.Generator") -> Array:
+    """Standard normal draws like `y`: in each of the two parts, if it is complex."""
+    draws = rng.standard_normal(y.shape)
+    return draws + 1j * rng.standard_normal(y.shape) if np.iscomplexobj(y) else draws
+
+
+@dataclass(frozen=True)
+class Gaussian(Noise):
+    """White noise, scaled so that ‖y − mean(y)‖/‖noise‖ is exactly `snr` decibels."""
+
+    name = "gaussian"
+    snr: float = 20.0
+
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        noise = self._draw(y, rng)
+        return y + noise * (spread * 10 ** (-self.snr / 20) * (y.size / energy(noise)) ** 0.5)
+
+    def _draw(self, y: Array, rng: "np.random.Generator") -> Array:
+        return _normal(y, rng)
+
+
+@dataclass(frozen=True)
+class Mixture(Gaussian):
+    """As `Gaussian`, but a share ξ of the draws have κ times the variance."""
+
+    name = "gmm"
+    xi: float = 0.1
+    kappa: float = 1000.0
+
+    def _draw(self, y: Array, rng: "np.random.Generator") -> Array:
+        return _normal(y, rng) * np.where(rng.random(y.shape) < self.xi, self.kappa**0.5, 1)
+
+
+@dataclass(frozen=True)
+class Stable(Noise):
+    """Symmetric α-stable noise, whose characteristic function is exp(−|γω|^α).
+
+    It is drawn as a Gaussian whose variance is positive (α/2)-stable, by Kanter's formula.
+    That form holds for complex values too, where it has no preferred direction.
+    """
+
+    name = "sas"
+    alpha: float = 1.0
+    gamma: float = 1e-4
+
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        a, log_variance = self.alpha / 2, np.zeros(y.shape)
+        if a < 1:
+            angle, wait = np.pi * (1 - rng.random(y.shape)), rng.standard_exponential(y.shape)
+            log_variance = np.log(np.sin(a * angle)) - np.log(np.sin(angle)) / a
+            log_variance += (1 - a) / a * np.log(np.sin((1 - a) * angle) / wait)
+        # The cap, near 1e100, keeps the heaviest tails finite.
+        return y + self.gamma * 2**0.5 * np.exp(np.minimum(log_variance / 2, 230)) * _normal(y, rng)
+
+
+@dataclass(frozen=True)
+class Sparse(Noise):
+    """A fault that strikes `fraction` of the values."""
+
+    fraction: float = 0.05
+
+    def _struck(self, y: Array, rng: "np.random.Generator") -> Array:
+        return rng.choice(y.size, round(self.fraction * y.size), replace=False)
+
+
+@dataclass(frozen=True)
+class Spikes(Sparse):
+    """Jumps of `amplitude` standard deviations, with a random sign or phase."""
+
+    name = "spikes"
+    amplitude: float = 10.0
+
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        y, struck = y.copy(), self._struck(y, rng)
+        y.flat[struck] += self.amplitude * spread * np.sign(_normal(y.flat[struck], rng))
+        return y
+
+
+@dataclass(frozen=True)
+class BitFlips(Sparse):
+    """All values are quantised to `bits` over their range, and one bit flips in those struck."""
+
+    name = "bitflip"
+    bits: int = 16
+
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        parts = y.reshape(-1, 1).copy().view(float)
+        low = parts.min()
+        step = (parts.max() - low or abs(low) or 1.0) / (2**self.bits - 1)
+        codes, struck = np.rint((parts - low) / step).astype(np.int64), self._struck(y, rng)
+        part = rng.integers(parts.shape[1], size=len(struck))
+        codes[struck, part] ^= 1 << rng.integers(self.bits, size=len(struck))
+        return (low + step * codes).view(y.dtype).reshape(y.shape)
+
+
+@dataclass(frozen=True)
+class Dropouts(Sparse):
+    """Values that read as zero."""
+
+    name = "dropout"
+
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        y = y.copy()
+        y.flat[self._struck(y, rng)] = 0
+        return y
+
+
+@dataclass(frozen=True)
+class Saturation(Sparse):
+    """The largest values are cut to the size of the largest that is spared."""
+
+    name = "saturate"
+
+    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+        size = np.abs(y)
+        rail = np.sort(size, axis=None)[max(y.size - 1 - round(self.fraction * y.size), 0)]
+        return np.where(size > rail, np.sign(y) * rail, y)
+
+
+NOISES: dict[str, type[Noise]] = {
+    kind.name: kind for kind in (Mixture, Stable, Gaussian, Spikes, BitFlips, Dropouts, Saturation)
+}
+
+
+def parameters_of(name: str) -> list[str]:
+    """The settings that this kind of noise has."""
+    return [field.name for field in fields(NOISES[name])]
+
+
+def make_noise(name: str, **settings: float | None) -> Noise:
+    """The noise called `name`, with those of the settings that it has. All are checked."""
+    check_choice("noise", name, NOISES)
+    given = {key: value for key, value in settings.items() if value is not None}
+    for key, value in given.items():
+        check_number(key, value, *_RANGES[key], whole=key == "bits")
+    return NOISES[name](**{key: given[key] for key in parameters_of(name) if key in given})

@@ -1,0 +1,113 @@
+"""Choosing μ for the paper's methods without the true signal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.notices import notify
+from lqla_cli.penalties import L1, Penalty
+from lqla_cli.sensing.base import Masked, Operator
+from lqla_cli.solvers.paper import MAX_ITER, TOL, Method, Steps, converge, yall1
+from lqla_cli.solvers.robust import validation_errors
+from lqla_cli.solvers.trace import Trace
+
+START_MU = 0.5
+"""The μ of the YALL1 run that starts the nonconvex methods."""
+_FOLDS = 10
+
+
+def unit_mu(penalty: Penalty, power: int, size: float) -> float:
+    """The μ at which a residual and a coefficient of this size cost the same."""
+    return size**power / float(penalty.value(np.array(size)))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One method on one batch of problems, ready to be run at any μ."""
+
+    A: Operator
+    y: Array
+    method: Method
+    penalty: Penalty
+    steps: Steps
+    size: float
+    """The size of an ordinary measurement."""
+    trace: Trace
+    max_iter: int = MAX_ITER
+    tol: float = TOL
+
+    def start(self) -> Array:
+        x = np.zeros_like(self.A.adjoint(self.y))
+        if self.method.convex:
+            return x
+        iterates = yall1(self.A, self.y, L1(), START_MU, x, Steps())
+        return converge(iterates, x, min(self.max_iter * 2, MAX_ITER), TOL, self.trace, "yall1 start")[0]
+
+    def run(self, mu: float, x: Array, stage: str) -> tuple[Array, bool]:
+        iterates = self.method.iterates(self.A, self.y, self.penalty, mu, x, self.steps)
+        return converge(iterates, x, self.max_iter, self.tol, self.trace, stage)
+
+    def path(self) -> Iterator[tuple[float, Array]]:
+        """Falling values of μ, each solved from the last one's result."""
+        x = self.start()
+        span = (4, 0.03, 18) if self.method.power == 1 else (60, 1e-3, 24)
+        for mu in unit_mu(self.penalty, self.method.power, self.size) * np.geomspace(*span):
+            x = self.run(float(mu), x, "choosing mu")[0]
+            yield float(mu), x
+
+
+def cross_validated(fit: Fit, known: Array | None) -> float:
+    """The μ that best predicts a held-out tenth of the measurements.
+
+    With few measurements, several tenths take turns, side by side in one batch.
+    """
+    channels, m = fit.y.shape
+    folds = min(max(round(4000 / m), 1), _FOLDS) if fit.A.shape[0] <= 2**14 else 1
+    tenth = np.argsort(np.random.PCG64(0).random_raw(m), kind="stable") % _FOLDS
+    held = (tenth == np.arange(folds)[:, None]).repeat(channels, axis=0)
+    y = np.tile(fit.y, (folds, 1))
+    quick = replace(fit.steps, growth=1.04)
+    training = replace(fit, A=Masked(fit.A, ~held), y=y * ~held, steps=quick, max_iter=200, tol=1e-6)
+    scored = held if known is None else held & known
+    values, residuals, best = [], [], 0
+    for mu, x in training.path():
+        values.append(mu)
+        residuals.append((fit.A.forward(x) - y)[scored][None] / fit.size)
+        errors = validation_errors(np.array(residuals))[:, 0]
+        best = len(errors) - 1 - int(errors[::-1].argmin())
+        if len(values) > best + 3 and errors[best] < 0.9 * errors[0]:
+            break
+    return values[best]
+
+
+def within_bound(fit: Fit, bound: float) -> tuple[float, Array, bool]:
+    """The paper's rule: the largest μ whose residual's norm, ℓ1 or ℓ2 like the loss, is within
+    `bound`. Also its result, and whether that converged."""
+
+    def fits(x: Array) -> bool:
+        return bool(np.linalg.norm((fit.A.forward(x) - fit.y).ravel(), fit.method.power) <= bound)
+
+    too_large = None
+    for mu, x in replace(fit, steps=replace(fit.steps, growth=1.04), max_iter=300).path():
+        if fits(x):
+            break
+        too_large = mu
+    x, converged = fit.run(mu, x, "solving")
+    for _ in range(4):  # the path's quick solves may have been too hopeful
+        if fits(x):
+            break
+        too_large, mu = mu, mu / 1.5
+        x, converged = fit.run(mu, x, "solving")
+    if not fits(x):
+        notify("no mu brings the residual within the noise bound; the smallest tried was kept")
+        return mu, x, converged
+    for _ in range(2 if too_large else 0):
+        middle = (mu * too_large) ** 0.5
+        trial, settled = fit.run(middle, x, "solving")
+        if fits(trial):
+            mu, x, converged = middle, trial, settled
+        else:
+            too_large = middle
+    return mu, x, converged

@@ -1,0 +1,50 @@
+"""Add noise and faults to measurements."""
+
+import hashlib
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from lqla_cli.errors import check_number
+from lqla_cli.measurements import Measurements
+from lqla_cli.noise import make_noise
+
+_STREAM = 2
+"""Keeps these draws apart from those of `measure` under the same seed."""
+
+
+def corrupt(
+    measurements: Measurements,
+    *,
+    noise: str = "gmm",
+    seed: int = 0,
+    snr: float = 20.0,
+    xi: float = 0.1,
+    kappa: float = 1000.0,
+    alpha: float = 1.0,
+    gamma: float = 1e-4,
+    fraction: float = 0.05,
+    amplitude: float = 10.0,
+    bits: int = 16,
+    label: str = "",
+) -> Measurements:
+    """New measurements, with one more corruption.
+
+    The draws depend on `seed`, on `label` and on how many corruptions came before. Strengths are
+    relative to the measurements as they were before the first.
+    """
+    model = make_noise(
+        noise, snr=snr, xi=xi, kappa=kappa, alpha=alpha, gamma=gamma, fraction=fraction, amplitude=amplitude, bits=bits
+    )
+    check_number("seed", seed, 0, whole=True)
+    earlier = measurements.corruptions
+    words = np.frombuffer(hashlib.sha256(label.encode(errors="surrogatepass")).digest(), "<u4")
+    stream = np.random.SeedSequence(int(seed), spawn_key=(_STREAM, len(earlier), *words.tolist()))
+    spread = earlier[0].get("signal_std") if earlier else None
+    if not isinstance(spread, float):
+        peak = float(np.abs(measurements.y).max()) or 1.0
+        spread = peak * float(np.std(measurements.y / peak))
+    y = model.apply(measurements.y, spread, np.random.default_rng(stream))
+    settings = {key: np.asarray(value).item() for key, value in asdict(model).items()}
+    record = {"noise": noise, **settings, "seed": int(seed), "signal_std": spread}
+    return replace(measurements, y=y, corruptions=(*earlier, record))

@@ -1,0 +1,94 @@
+"""Compare an image with a reference."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy, size_text
+from lqla_cli.errors import LqlaError, check_number
+from lqla_cli.notices import notify
+from lqla_cli.pixels import checked, to_float, to_gray, visible
+
+
+@dataclass(frozen=True)
+class Score:
+    psnr_db: float
+    """Infinite for identical images."""
+    ssim: float
+    """NaN for an image under three pixels high or wide."""
+    mse: float
+    relative_error: float
+    peak: float
+
+
+def score(reference: Array, image: Array, *, peak: float | None = None) -> Score:
+    """Unsigned integer images are compared on 0 to 1, so their bit depths may differ.
+
+    `peak` is 1 for those and for a float reference within 0 to 1, and otherwise its range.
+    """
+    if peak is not None:
+        check_number("peak", peak, 0, above=True)
+    unsigned = np.asarray(reference).dtype.kind in "bu"
+    if unsigned and peak is not None and peak > 1:
+        notify(f"integer images are compared on 0 to 1, so a peak of {peak:g} inflates the PSNR")
+    reference, image = comparable(reference, image)
+    peak = peak or _peak(visible(reference))
+    reference, image = reference / peak, image / peak
+    error, size = energy(image - reference), energy(reference)
+    planes = (np.moveaxis(np.atleast_3d(visible(values)), 2, 0) for values in (reference, image))
+    return Score(
+        psnr_db=-10 * math.log10(error / image.size) if error else math.inf,
+        ssim=float(np.mean(list(map(_ssim, *planes)))),
+        mse=error / image.size * peak * peak,
+        relative_error=math.sqrt(error / size) if size else math.inf if error else 0.0,
+        peak=float(peak),
+    )
+
+
+def comparable(reference: Array, image: Array) -> tuple[Array, Array]:
+    """The two as floats of one shape. A complex image meets a real one through its modulus."""
+    reference, image = to_float(checked(reference)), to_float(checked(image))
+    check_same_size(reference, image.shape)
+    if reference.ndim > image.ndim:
+        notify("the reference has colour and the image is grey, so the reference's luma is used")
+        reference = to_gray(reference)
+    elif reference.ndim < image.ndim:
+        reference = np.broadcast_to(reference[..., None], image.shape)
+        notify("the reference is grey and the image has colour, so each channel is compared with it")
+    if np.iscomplexobj(reference) != np.iscomplexobj(image):
+        return visible(reference), visible(image)
+    return reference, image
+
+
+def check_same_size(reference: Array, shape: tuple[int, ...]) -> None:
+    if reference.shape[:2] != shape[:2]:
+        raise LqlaError(
+            f"the sizes differ: the reference is {size_text(reference.shape[:2])} and the image "
+            f"is {size_text(shape[:2])} (height x width)"
+        )
+
+
+def _peak(reference: Array) -> float:
+    low, high = float(reference.min()), float(reference.max())
+    return 1.0 if low >= 0 and high <= 1 else high - low or abs(high)
+
+
+def _ssim(a: Array, b: Array) -> float:
+    """Wang et al. (2004) for a peak of 1, with scikit-image's defaults: a flat 7×7 window and
+    sample covariances. A smaller image gets the largest odd window that fits."""
+    side = min(7, (min(a.shape) - 1) // 2 * 2 + 1)
+    if side < 3:
+        return math.nan
+
+    def mean(values: Array) -> Array:
+        for _ in range(2):
+            values = sum(values[k : len(values) - side + 1 + k] for k in range(side)).T
+        return values / side**2
+
+    mean_a, mean_b, unbiased = mean(a), mean(b), side**2 / (side**2 - 1)
+    product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
+    covariance = unbiased * (mean(a * b) - product)
+    variances = unbiased * (mean(a * a + b * b) - squares)
+    c1, c2 = 0.01**2, 0.03**2
+    return float(np.mean((2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2))))

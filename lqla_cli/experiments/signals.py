@@ -1,0 +1,18 @@
+"""The paper's simulated problems: sparse signals of unit energy, and orthonormal Gaussian rows."""
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.noise import Noise
+
+N, M = 512, 200
+
+
+def sparse_problems(sparsity: int, count: int, noise: Noise, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """One matrix, and `count` signals with their noisy measurements."""
+    A = np.linalg.qr(rng.standard_normal((N, M)))[0].T
+    x = np.zeros((count, N))
+    for signal in x:
+        signal[rng.choice(N, sparsity, replace=False)] = rng.standard_normal(sparsity)
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    return A, x, np.stack([noise.apply(y, float(y.std()), rng) for y in x @ A.T])

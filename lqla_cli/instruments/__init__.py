@@ -1,0 +1,1 @@
+"""Turning an instrument's arrays into measurements."""

@@ -17,7 +17,11 @@ from lqla_cli.solvers.paper import Steps, converge, lqla, yall1
 from lqla_cli.solvers.selection import START_MU
 
 _SPARSITY, _MU, _ITERATIONS = 30, 0.1, 2000
-_CURVES = {"smoothed": ("Smoothed loss: v by (23)", 1e-3), "unsmoothed": ("Plain ℓ1 loss: v by (18)", 0.0)}
+_CURVES = {
+    "smoothed": ("Smoothed loss, v by (23)", Steps()),
+    "unsmoothed": ("Plain ℓ1 loss, v by (18), ρ up to 500", Steps(eps=0, rho=500)),
+    "unsmoothed_large_rho": ("Plain ℓ1 loss, ρ as for the smoothed", Steps(eps=0)),
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Convergence(Experiment):
         A, x = Linear(matrix), np.zeros_like(truth)
         x, _ = converge(yall1(A, y, L1(), START_MU, x, Steps()), x)
         changes, errors = [], []
-        for new, _ in islice(lqla(A, y, Lq(0.5), _MU, x, Steps(eps=_CURVES[piece][1])), _ITERATIONS):
+        for new, _ in islice(lqla(A, y, Lq(0.5), _MU, x, _CURVES[piece][1]), _ITERATIONS):
             changes.append(np.linalg.norm(new - x))
             errors.append(np.linalg.norm(new - truth))
             x = new

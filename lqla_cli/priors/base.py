@@ -29,6 +29,8 @@ class Prior(ABC):
     """The prox of a penalty, applied to some coefficients of an image."""
 
     name: ClassVar[str]
+    exact: ClassVar[bool] = False
+    """Whether it is the true prox of a penalty, so that Theorem 1 covers ADMM with it."""
     costly: ClassVar[bool] = False
     """If true, solvers tune with `cycle-spin` first and call this prior as little as they can."""
 
@@ -43,7 +45,3 @@ class Prior(ABC):
 
     def adapt(self, guide: Array) -> None:  # noqa: B027
         """Learn from the last call, and from `guide`, the best image so far."""
-
-    def finishing_steps(self) -> int | None:
-        """How many ADMM steps suit the last image. None, for a true prox, is "to convergence"."""
-        return None

@@ -42,13 +42,6 @@ class CycleSpin(Prior):
         wanted = np.sqrt(np.log(1.5 / self._kept.clip(1e-3, 1)))
         self._factors = np.sqrt(self._factors * wanted / np.cbrt(wanted[0].prod()))
 
-    def finishing_steps(self) -> int:
-        # Small steps flatten the image between its edges. That gains several dB if it is made
-        # of flat regions, and slowly spoils a photograph. Edges alone leave the second level
-        # sparse, and at most about four times as full as the first. Shading fills it faster.
-        first, second = self._kept[:2].mean(axis=1)
-        return 20 if second < min(0.33, 4.6 * first) else 2
-
 
 class _Level:
     """Squares whose corners lie `step` apart. Square w of an axis covers w − step and w."""

@@ -16,7 +16,7 @@ from lqla_cli.threads import in_threads
 
 _HEADS = 22
 """Groups along each side of a tile."""
-OPT=dict(patch=6,stride=4,every=3,w=1,fudge=1,unit=2.5)
+OPT=dict(patch=6,stride=4,every=6,fudge=1.07,unit=2.5)
 
 @dataclass(frozen=True)
 class _Tile:
@@ -38,9 +38,6 @@ class Nonlocal(Prior):
         if self._age % OPT['every'] == 0:
             self._regroup(guide)
         self._age += 1
-
-    def finishing_steps(self) -> int:
-        return 1
 
     def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
         if not self._tiles:

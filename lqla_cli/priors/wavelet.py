@@ -11,6 +11,7 @@ from lqla_cli.sensing.wavelets import WaveletTransform
 
 class Wavelet(Prior):
     name = "wavelet"
+    exact = True
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)

@@ -75,9 +75,13 @@ class ImageOperator(Operator):
     """Whether the rows are real, orthonormal and spread evenly over all scales of the image, so
     that the error of a back-projection is white noise."""
 
-    def neighbours(self) -> Array | None:
-        """An order of the rows in which neighbours tend to have values of one size, coarsest
-        first. None if they are in such an order already."""
+    def neighbours(self) -> list[Array | None]:
+        """Orders of the rows in which neighbours tend to have values of one size. The first
+        starts with the coarsest rows. None is the order that they are in."""
+        return [None]
+
+    def families(self) -> Array | None:
+        """A number for each row, shared by rows that measure the same thing. None if none do."""
         return None
 
 
@@ -86,16 +90,23 @@ class Repeats:
 
     def __init__(self, rows: Array) -> None:
         self.most = 1
+        self.families: Array | None = None
         if np.any(rows[1:] <= rows[:-1]):
-            _, self._group, self._counts = np.unique(rows, return_inverse=True, return_counts=True)
+            _, self.families, self._counts = np.unique(rows, return_inverse=True, return_counts=True)
             self.most = int(self._counts.max())
 
     def relax(self, e: Array, gamma: float) -> Array:
         """(I + γAAᴴ)⁻¹e. AAᴴ has a block of ones for each distinct row."""
-        if self.most == 1:
+        if self.families is None:
             return e / (1 + gamma)
-        shares = scatter(e, self._group, len(self._counts)) * (gamma / (1 + gamma * self._counts))
-        return e - shares.astype(e.dtype)[:, self._group]
+        shares = scatter(e, self.families, len(self._counts)) * (gamma / (1 + gamma * self._counts))
+        return e - shares.astype(e.dtype)[:, self.families]
+
+
+def spectral_orders(radius: Array, down: Array, across: Array) -> list[Array | None]:
+    """`neighbours` for rows on a grid of frequencies: by rings, and along each axis, since
+    straight edges and regular textures put their energy on lines."""
+    return [np.argsort(radius, kind="stable"), np.lexsort((across, down)), np.lexsort((down, across))]
 
 
 def scatter(values: Array, places: Array, length: int) -> Array:

@@ -31,8 +31,11 @@ class DctOperator(ImageOperator):
     def relax(self, e: Array, gamma: float) -> Array:
         return self._repeats.relax(e, gamma)
 
-    def neighbours(self) -> Array | None:
-        return np.argsort(self._rows) if np.any(self._rows[1:] < self._rows[:-1]) else None
+    def families(self) -> Array | None:
+        return self._repeats.families
+
+    def neighbours(self) -> list[Array | None]:
+        return [np.argsort(self._rows) if np.any(self._rows[1:] < self._rows[:-1]) else None]
 
 
 def _evenly_spread(rows: Array, n: int) -> bool:

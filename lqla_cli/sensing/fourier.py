@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
-from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter
+from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter, spectral_orders
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,12 @@ class FourierOperator(ImageOperator):
         # Of a real image, a value at k is half a measurement there and half a conjugate one at −k.
         return self._repeats.relax(np.hstack([e, e.conj()]), gamma / 2)[:, : e.shape[1]]
 
-    def neighbours(self) -> Array:
+    def families(self) -> Array:
+        return self._rows if self.complex_image else np.minimum(self._rows, opposites(self.shape, self._rows))
+
+    def neighbours(self) -> list[Array | None]:
         down, across = frequencies(self.shape, self._rows)
-        return np.argsort(np.hypot(down / self.shape[0], across / self.shape[1]), kind="stable")
+        return spectral_orders(np.hypot(down / self.shape[0], across / self.shape[1]), down, across)
 
 
 def _fft(planes: Array, forward: bool) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import kernel
 from lqla_cli.errors import LqlaError, check_choice
-from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter
+from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter, spectral_orders
 
 ORDERINGS = ("natural", "sequency", "walsh2d")
 
@@ -119,9 +119,12 @@ class HadamardOperator(ImageOperator):
     def relax(self, e: Array, gamma: float) -> Array:
         return self._repeats.relax(e, gamma)
 
-    def neighbours(self) -> Array:
+    def families(self) -> Array | None:
+        return self._repeats.families
+
+    def neighbours(self) -> list[Array | None]:
         down, across = self._design.frequencies(self.shape, self._rows)
-        return np.argsort((down + 1) * (across + 1), kind="stable")
+        return spectral_orders((down + 1) * (across + 1), down, across)
 
 
 @kernel

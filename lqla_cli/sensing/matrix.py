@@ -85,10 +85,16 @@ class BlockOperator(ImageOperator):
         return pixels.reshape(len(y), *self.shape)
 
     def relax(self, e: Array, gamma: float) -> Array:
-        if gamma != self._inverse[0] :
+        if gamma != self._inverse[0]:
             self._inverse = gamma, np.linalg.inv(np.eye(len(self._gram)) + gamma * self._gram)
         relaxed = e.reshape(-1, len(self._gram)) @ self._inverse[1].T
         return relaxed.reshape(e.shape).astype(e.dtype)
+
+    def neighbours(self) -> list[Array | None]:
+        """Block by block, and pattern by pattern if there are blocks enough to tell."""
+        rows = np.arange(self._blocks[0] * self._blocks[1] * len(self._matrix))
+        by_pattern = rows.reshape(-1, len(self._matrix)).T
+        return [None, by_pattern.ravel()] if by_pattern.shape[1] >= 16 else [None]
 
     @cached_property
     def _single(self) -> Array:

@@ -31,10 +31,13 @@ def fit_coarse(model: Model, progress: Progress) -> Array:
     full = np.zeros((len(e), basis.sizes[0]), np.float32)
     c = direction = previous = np.zeros((len(e), len(ridge)), np.float32)
     descent = math.inf
+    # What is barely measured, or only bounded by a rail, converges slowly and with small steps.
+    tol = 1e-3 if model.rails.any else min(0.1, 0.6 * model.ratio**2)
     for iteration in range(_MOST):
-        scale = mad(e)
+        spared = model.rails.spare(e.copy())
+        scale = mad(spared)
         limit, ceiling = np.maximum(1.3 * scale, ceiling), ceiling * 0.4
-        gradient = basis.forward(model.adjoint(clip(e, limit)))[:, : len(ridge)] - ridge * c
+        gradient = basis.forward(model.adjoint(clip(spared, limit)))[:, : len(ridge)] - ridge * c
         downhill = gradient / (max(model.ratio, 0.1) * model.ratio + ridge)
         momentum = min(max(_dot(downhill, gradient - previous) / descent, 0.0), 1.0)
         previous, descent = gradient, _dot(downhill, gradient)
@@ -43,14 +46,14 @@ def fit_coarse(model: Model, progress: Progress) -> Array:
         full[:, : len(ridge)] = direction = downhill + momentum * direction
         effect, step = model.forward(basis.inverse(full)), 0.0
         for _ in range(3):  # reweighted least squares along the line
-            rest = e - step * effect
-            weighted = effect * limit / np.maximum(np.abs(rest), limit)
+            rest = model.rails.spare(e - step * effect)
+            weighted = (rest != 0) * effect * limit / np.maximum(np.abs(rest), limit)
             slope = _dot(weighted, rest) - _dot(ridge * direction, c + step * direction)
             step += slope / (_dot(weighted, effect) + _dot(ridge * direction, direction) or 1.0)
         c, e = c + step * direction, e - step * effect
         progress("start", iteration + 1, _MOST)
         moved = abs(step) * math.sqrt(_dot(effect, effect) / e.size)
-        if ceiling < 3 * scale.max() and moved < min(0.1, 0.6 * model.ratio**2) * scale.max():
+        if ceiling < 3 * scale.max() and moved < tol * scale.max():
             break
     full[:, : len(ridge)] = c
     return start + basis.inverse(full)

@@ -15,13 +15,14 @@ from lqla_cli.solvers.coarse import fit_coarse
 from lqla_cli.solvers.model import Model, Tuned
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
-from lqla_cli.solvers.splitting import FixedLoss, HeldOut, near_prediction, OPT
+from lqla_cli.solvers.splitting import FixedLoss, near_prediction
+from lqla_cli.solvers.held_out import HeldOut,OPT
 from lqla_cli.solvers.trace import Trace
 from lqla_cli.solvers.tuning import MessagePassing, Schedule
 
 MAX_ITER = 1000
 _TOL = 3e-4
-O=dict(rounds=12,searches=(1,),alpha=1.0)
+
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """The image, `(channels, height, width)`."""
@@ -40,6 +41,8 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         "eps": tuned.limit / tuned.gamma * model.y_unit,
         "rho": rho * eta / problem.operator.typical_gain,
     }
+    if model.priors[0].name != prior.name:
+        parameters["prior_kept"] = model.priors[0].name
     if lam := getattr(penalty, "lam", None):
         parameters["lam"] = lam
     mu = settings.mu or model.mu(eta, tuned.limit)
@@ -52,23 +55,29 @@ def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progr
     model.use(CycleSpin if prior.costly else prior)
     tuned = tuner.run(Schedule("tuning", 150, (2, 5, 8), 0.01), 1e-6)
     if prior.costly and trace.left > 1:
-        from lqla_cli.solvers.tuning import first_alpha
-        model.use(prior)
-        model.adapt(tuned.x)
-        tuner.alpha[:]=first_alpha(model)*O['alpha']
-        tuned = tuner.run(Schedule(prior.name, O['rounds'], O['searches'], 0.005), 1e-6)
+        error, priors = tuner.error, model.priors
+        tuner.switch(prior)
+        refined = tuner.run(Schedule(prior.name, 30, (1,), 0.01), 1e-6)
+        # A flat image has more to gain from the finishing steps than from a small lead here.
+        if tuner.error < (0.78 if tuned.flat else 1.02) * error:
+            return replace(refined, flat=False)
+        model.priors = priors
     return tuned
 
 
 def _by_validation(model: Model, prior: type[Prior], trace: Trace) -> Tuned:
     tuner = HeldOut(model, trace)
     model.use(CycleSpin if prior.costly else prior)
-    thetas = tuner.descend("tuning", tuner.first_thresholds(), OPT['fall'], OPT['pat'], 100)*OPT['bias']
+    levels = tuner.descend("tuning", tuner.first_levels(), OPT['fall'], OPT['pat'], 150)
     if prior.costly and trace.left > 1:
+        cheap, priors, error = tuner.result(levels, 30), model.priors, tuner.error
         model.use(prior)
         model.adapt(tuner.x)
-        thetas = tuner.descend(prior.name, thetas*OPT.get('up',3), OPT.get('f2',.8), 3, 16)
-    return tuner.settle("settling", thetas, 10 if prior.costly else 100, 1e-3)
+        levels = tuner.descend(prior.name, OPT['up'] * levels, OPT['f2'], 4, 24)
+        if tuner.error > OPT['keep']*error:
+            model.priors = priors
+            return cheap
+    return tuner.result(levels, 30 if prior.costly else 100)
 
 
 def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
@@ -77,7 +86,7 @@ def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
     factor = min(max(factor, 1e-12), 1e12)
     penalties = [(penalty, eta * factor) for penalty, eta in tuned.penalties]
     splitting = FixedLoss(model, tuned, trace)
-    settled = splitting.run("given mu", 200, penalties, 1e-3)
+    settled = splitting.settle("given mu", 300, penalties)
     return replace(tuned, x=splitting.x, penalties=penalties, settled=settled)
 
 
@@ -88,7 +97,11 @@ def _finish(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tupl
         penalties = [(penalty, eta * float(weight)) for penalty, eta in tuned.penalties]
         return model.denoise(b, penalties)[0]
 
-    steps = model.finishing_steps() if tol is None else None
+    steps = None
+    if tol is None and not model.priors[0].exact:
+        # With such a prior, the steps flatten the image between its edges. That gains several dB
+        # if it is made of flat regions, and slowly spoils a photograph.
+        steps = 20 if tuned.flat else 2
     limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
     mu, eps = 1 / limits, limits / tuned.gamma
     rho = 1.001 * float(rho_bound(tuned.gamma**-1, 1.0, 2.0))  # με is 1/γ in every row

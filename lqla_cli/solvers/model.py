@@ -9,7 +9,7 @@ from lqla_cli.arrays import Array, on_canvas, single
 from lqla_cli.penalties import Penalty, Shrinkage
 from lqla_cli.priors.base import Layout, Prior
 from lqla_cli.sensing.base import Operator, Problem
-from lqla_cli.solvers.robust import Scales, clip, mad, mean_levels, sample
+from lqla_cli.solvers.robust import Order, Rails, clip, mad, mean_levels, sample
 
 Weighted = tuple[Penalty, float]
 """A penalty and its η, in the problem's own units."""
@@ -28,6 +28,8 @@ class Tuned:
     limit: float
     outliers: Array
     settled: bool
+    flat: bool = False
+    """Whether the image is made of flat regions with sharp edges."""
 
 
 class Model(Operator):
@@ -38,22 +40,23 @@ class Model(Operator):
         operator, known = problem.operator, problem.known
         self.shape, self._gain = operator.shape, math.sqrt(operator.typical_gain)
         self.norm_squared = operator.norm_squared / operator.typical_gain
-        self.scales = Scales(operator.neighbours(), known, problem.y.shape[1])
+        self.orders = [Order(order, known) for order in operator.neighbours()]
         self.measured = problem.y.shape[1] if known is None else int(known.sum())
         self.ratio = self.measured / (problem.shape[0] * problem.shape[1])
         self._flat = single(on_canvas(np.ones((1, *problem.shape), np.float32), self.shape))
         if operator.complex_image:
             self._flat = self._flat.astype(np.complex64)
         response = operator.forward(self._flat)[0] / self._gain
-        levels = mean_levels(self.scales.ordered(problem.y), self.scales.ordered(response))
-        sizes = np.abs(sample(self.scales.ordered(problem.y)))
+        levels = mean_levels(self.orders[0].apply(problem.y), self.orders[0].apply(response))
+        sizes = np.abs(sample(self.orders[0].apply(problem.y)))
         bulk = np.partition(sizes, sizes.size * 6 // 10, axis=None)[sizes.size * 6 // 10]
         self.y_unit = float(max(bulk, np.abs(levels).max() * np.abs(response).std())) or 1.0
         self.x_unit = self.y_unit / self._gain
         self.y = single(clip(problem.y, np.float64(1e9 * self.y_unit)) / self.y_unit)
+        self.rails = Rails(problem.y)
         self._levels = (levels / self.y_unit).astype(self._flat.dtype)
-        self._mixing = _principal_axes(self.scales.ordered(self.y - self._levels * response))
-        self._priors: list[Prior] = []
+        self._mixing = _principal_axes(self.orders[0].apply(self.y - self._levels * response))
+        self.priors: list[Prior] = []
 
     def forward(self, x: Array) -> Array:
         return self.to_channels(self._scaled(self.problem.operator.forward(x)))
@@ -87,10 +90,7 @@ class Model(Operator):
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
         layout = Layout(self.problem.shape, levels, self.problem.operator.wavelet)
-        self._priors = [prior(layout) for _ in self.y]
-
-    def finishing_steps(self) -> int | None:
-        return self._priors[0].finishing_steps()
+        self.priors = [prior(layout) for _ in self.y]
 
     def at_thresholds(self, thetas: Array) -> list[Weighted]:
         """The penalty of each component, for thresholds in this model's units."""
@@ -100,7 +100,7 @@ class Model(Operator):
         """The prior's prox of each component, and its divergence."""
         height, width = self.problem.shape
         planes, divergences = [], []
-        for plane, prior, (penalty, eta) in zip(r, self._priors, penalties, strict=True):
+        for plane, prior, (penalty, eta) in zip(r, self.priors, penalties, strict=True):
             theta = min(max(float(penalty.threshold(eta)) / self.x_unit, 1e-9), 1e12)
             shrinkage = Shrinkage(*penalty.normalised(eta), theta)
             x, divergence = prior.denoise(_parts(plane[:height, :width]), shrinkage)
@@ -112,7 +112,7 @@ class Model(Operator):
     def adapt(self, x: Array) -> None:
         """Let the priors learn from `x`. The strongest component guides them all."""
         height, width = self.problem.shape
-        for prior in self._priors:
+        for prior in self.priors:
             prior.adapt(_parts(x[0, :height, :width]))
 
     def mu(self, eta: float, limit: float) -> float:

@@ -32,8 +32,6 @@ class Steps:
     rho: float | None = None
     tau1: float | None = None
     tau2: float | None = None
-    growth: float = 1.01
-    """The factor by which LqLA-ADMM raises ρ at each iteration."""
 
     def x_step(self, A: Operator) -> float:
         """τ₁."""
@@ -59,7 +57,7 @@ def lqla(A: Operator, y: Array, penalty: Penalty, mu: Weight, x: Array, steps: S
     kind = Admm if eps else Unsmoothed
     admm = kind(A, y, penalty.prox, mu, rho, eps, steps.x_step(A), tau2, x, zero, zero)
     while True:
-        admm.rho = np.where(admm.rho < final, admm.rho * steps.growth, admm.rho)
+        admm.rho = np.where(admm.rho < final, admm.rho * 1.01, admm.rho)
         if steps.rho is not None:
             admm.rho = np.minimum(admm.rho, steps.rho)
         admm.step()

@@ -1,12 +1,13 @@
 """Telling honest residuals from outliers, with nothing known about the noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from statistics import NormalDist
 
 import numpy as np
 
-from lqla_cli.arrays import Array
+from lqla_cli.arrays import Array, single
 
 FLOOR = 1e-6
 """The smallest scale that single precision resolves, for measurements of about unit size."""
@@ -41,47 +42,48 @@ def redescend(size: Array, limit: Array, knee: float) -> Array:
     return limit * np.square(edge / np.maximum(size, edge))
 
 
-class Scales:
-    """The size of an honest residual, row by row.
+class Order:
+    """The measured rows, put in some order."""
 
-    Rows differ: coarse frequencies, and those of a regular texture, have far larger honest
-    residuals than the rest. A row's scale is that of its neighbours where theirs is clearly
-    above the overall one.
-    """
-
-    def __init__(self, order: Array | None, known: Array | None, m: int) -> None:
+    def __init__(self, order: Array | None = None, known: Array | None = None) -> None:
         if known is not None:
-            order = np.arange(m) if order is None else order
-            # A row with no measurement borrows the scale of the one before it.
-            rank = np.maximum(np.cumsum(known[order]) - 1, 0)
-            self._rank = np.empty(m, np.int64)
-            self._rank[order] = rank
+            order = np.arange(len(known)) if order is None else order
+            self._rank = np.empty(len(known), np.int64)
+            self._rank[order] = np.maximum(np.cumsum(known[order]) - 1, 0)
             order = order[known[order]]
         elif order is not None:
             self._rank = np.argsort(order)
-        self.order = order
+        self._order = order
 
-    def __call__(self, e: Array, ceiling: Array | None = None) -> Array:
-        """`ceiling` holds values whose local size caps the scale, as a guard against bursts."""
-        size = np.abs(self.ordered(e))
-        overall = mad(size)
-        # The more outliers, the lower the quantile, so that no window is led by them by chance.
-        crowding = float(np.mean(sample(size) > 5 * overall))
-        rank = WINDOW // 2 - min(round(25 * crowding), 10)
-        local = np.sort(_windows(size), axis=-1)[..., rank]
-        local /= 1.3 * NormalDist().inv_cdf(0.5 + (rank + 0.5) / WINDOW / 2)
+    def apply(self, values: Array) -> Array:
+        return values if self._order is None else values.take(self._order, axis=-1)
+
+    def undo(self, values: Array) -> Array:
+        """A row with no measurement gets the value of the one before it."""
+        return values if self._order is None else values.take(self._rank, axis=-1)
+
+
+def local_scales(size: Array, orders: Sequence[Order] = (Order(),), ceiling: Array | None = None) -> Array:
+    """The size of an honest residual, row by row, from the residuals' moduli.
+
+    Rows differ: coarse frequencies, and those of a regular texture, have far larger honest
+    residuals than the rest. A row's scale is that of its neighbours, in any of the orders, where
+    theirs is clearly above the overall one. The local size of `ceiling`, if given, caps it, so
+    that a burst of outliers does not pass for a texture.
+    """
+    measured = sample(orders[0].apply(size))
+    overall, scales = mad(measured), []
+    # The more outliers, the lower the quantile, so that no window is led by them by chance.
+    rank = WINDOW // 2 - min(round(25 * float(np.mean(measured > 5 * overall))), 10)
+    margin = 1.3 * NormalDist().inv_cdf(0.5 + (rank + 0.5) / WINDOW / 2)
+    for order in orders:
+        ordered = order.apply(size)
+        local = np.sort(_windows(ordered), axis=-1)[..., rank] / margin
         if ceiling is not None:
-            tops = _windows(self.ordered(ceiling))
+            tops = _windows(order.apply(ceiling))
             local = np.minimum(local, 2 * np.sqrt(np.einsum("cij,cij->ci", tops, tops) / WINDOW))
-        return self.unordered(np.maximum(local, overall).repeat(WINDOW, -1)[:, : size.shape[1]])
-
-    def ordered(self, values: Array) -> Array:
-        """The measured rows, with neighbours side by side."""
-        return values if self.order is None else values.take(self.order, axis=-1)
-
-    def unordered(self, values: Array) -> Array:
-        """The inverse of `ordered`."""
-        return values if self.order is None else values.take(self._rank, axis=-1)
+        scales.append(order.undo(np.maximum(local, overall).repeat(WINDOW, -1)[:, : ordered.shape[1]]))
+    return reduce(np.maximum, scales)
 
 
 def _windows(values: Array) -> Array:
@@ -159,17 +161,38 @@ def mean_levels(y: Array, response: Array) -> Array:
     return levels
 
 
-def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarray) -> Array:
+def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarray, whiten: float = 0) -> Array:
     """`(steps, channels)` robust errors, from `(steps, channels, held-out rows)` residuals.
 
-    Rows that even the closest step misses by far are outliers, and are left out for all steps
+    Rows that every step misses by far are outliers, and are left out for all steps
     alike. `mix` recombines the channels, which it gets as the first axis.
     """
     if residuals.shape[2] == 0:  # with nothing to go by, the last step wins
         return -np.indices(residuals.shape[:2])[0]
     sizes = np.abs(residuals)
     closest = sizes[np.median(sizes, axis=2).sum(axis=1).argmin()]
-    scales = Scales(None, None, closest.shape[1])(closest)
-    fair = (closest < 6 * scales).all(axis=0)
-    errors = np.abs(mix(residuals[:, :, fair].swapaxes(0, 1)))
-    return np.hypot(errors, 2 * scales.mean(axis=0)[fair]).sum(axis=2, dtype=float).T
+    scales = local_scales(closest)
+    fair = (sizes.min(axis=0) < 4 * scales).all(axis=0)
+    weights = (scales.min()/scales.mean(axis=0))**whiten
+    return np.square(np.abs(mix((residuals*weights)[:, :, fair].swapaxes(0, 1))), dtype=float).sum(axis=2).T
+
+
+class Rails:
+    """Values that pile up at either end of the range, as those of a saturated detector do.
+
+    Each says only that the true value is at least as far out.
+    """
+
+    def __init__(self, y: Array) -> None:
+        ends = [np.abs(y)] if np.iscomplexobj(y) else [y, -y]
+        piles = [np.flatnonzero(end >= end.max() * (1 - 1e-12)) for end in ends if end.max() > 0]
+        piles = [pile for pile in piles if 3 <= len(pile) < y.size / 2]
+        self._places = np.concatenate([np.zeros(0, int), *piles])
+        self._outward = single(np.sign(y.flat[self._places]))
+        self.any = bool(piles)
+
+    def spare(self, e: Array) -> Array:
+        """Take from the residuals `e`, in place, what a prediction beyond the rail adds."""
+        beyond = np.minimum((e.flat[self._places] * self._outward.conj()).real, 0)
+        e.flat[self._places] -= beyond * self._outward
+        return e

@@ -10,12 +10,15 @@ from lqla_cli.notices import notify
 from lqla_cli.penalties import L1, Penalty
 from lqla_cli.sensing.base import Masked, Operator
 from lqla_cli.solvers.paper import MAX_ITER, TOL, Method, Steps, converge, yall1
-from lqla_cli.solvers.robust import validation_errors
+from lqla_cli.solvers.robust import mad, validation_errors
 from lqla_cli.solvers.trace import Trace
 
 START_MU = 0.5
 """The μ of the YALL1 run that starts the nonconvex methods."""
 _FOLDS = 10
+_RUN = 11
+_PATH_ITER = {True: 200, False: MAX_ITER}
+"""By convexity. A nonconvex result depends on the whole schedule of ρ, so none of it is cut."""
 
 
 def unit_mu(penalty: Penalty, power: int, size: float) -> float:
@@ -52,7 +55,7 @@ class Fit:
     def path(self) -> Iterator[tuple[float, Array]]:
         """Falling values of μ, each solved from the last one's result."""
         x = self.start()
-        span = (4, 0.03, 18) if self.method.power == 1 else (60, 1e-3, 24)
+        span = (3, 0.05, 18) if self.method.power == 1 else (60, 1e-3, 24)
         for mu in unit_mu(self.penalty, self.method.power, self.size) * np.geomspace(*span):
             x = self.run(float(mu), x, "choosing mu")[0]
             yield float(mu), x
@@ -68,18 +71,32 @@ def cross_validated(fit: Fit, known: Array | None) -> float:
     tenth = np.argsort(np.random.PCG64(0).random_raw(m), kind="stable") % _FOLDS
     held = (tenth == np.arange(folds)[:, None]).repeat(channels, axis=0)
     y = np.tile(fit.y, (folds, 1))
-    quick = replace(fit.steps, growth=1.04)
-    training = replace(fit, A=Masked(fit.A, ~held), y=y * ~held, steps=quick, max_iter=200, tol=1e-6)
+    training = replace(fit, A=Masked(fit.A, ~held), y=y * ~held, max_iter=_PATH_ITER[fit.method.convex], tol=1e-6)
     scored = held if known is None else held & known
-    values, residuals, best = [], [], 0
+    if not scored.any():
+        return unit_mu(fit.penalty, fit.method.power, fit.size) / 10
+    values, residuals, neglect = [], [], []
     for mu, x in training.path():
+        misfit = np.abs(fit.A.forward(x) - y) / fit.size
         values.append(mu)
-        residuals.append((fit.A.forward(x) - y)[scored][None] / fit.size)
-        errors = validation_errors(np.array(residuals))[:, 0]
-        best = len(errors) - 1 - int(errors[::-1].argmin())
-        if len(values) > best + 3 and errors[best] < 0.9 * errors[0]:
+        residuals.append(misfit[scored][None])
+        neglect.append(_neglect(misfit, float(mad(misfit[scored])[0])))
+        errors = validation_errors(np.array(residuals))[:, 0] / scored.sum() + neglect
+        best = int(errors.argmin())
+        if len(values) > best + 3 and errors[best] < 0.7 * errors[0] and errors[-1] > 1.1 * errors[best]:
             break
     return values[best]
+
+
+def _neglect(misfit: Array, scale: float) -> float:
+    """The mean squared error in runs of rows that are all far off.
+
+    Outliers come singly, so such runs are honest rows that too large a μ leaves unfitted. An
+    image's coarse band makes a few, too few for the held-out rows to weigh them rightly.
+    """
+    runs = misfit[:, : misfit.shape[1] // _RUN * _RUN].reshape(-1, _RUN)
+    excess = (np.median(runs, axis=1) / 0.6745) ** 2 - (4 * scale) ** 2
+    return float(np.maximum(excess, 0).sum()) * _RUN / misfit.size
 
 
 def within_bound(fit: Fit, bound: float) -> tuple[float, Array, bool]:
@@ -90,7 +107,7 @@ def within_bound(fit: Fit, bound: float) -> tuple[float, Array, bool]:
         return bool(np.linalg.norm((fit.A.forward(x) - fit.y).ravel(), fit.method.power) <= bound)
 
     too_large = None
-    for mu, x in replace(fit, steps=replace(fit.steps, growth=1.04), max_iter=300).path():
+    for mu, x in replace(fit, max_iter=_PATH_ITER[fit.method.convex]).path():
         if fits(x):
             break
         too_large = mu

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.priors.base import Prior
 from lqla_cli.solvers.model import Model, Tuned
-from lqla_cli.solvers.robust import Score, best_score, clip, sample
+from lqla_cli.solvers.robust import Score, best_score, clip, local_scales, sample
 from lqla_cli.solvers.trace import Trace
 
 OUTLIER = 4.0
@@ -45,14 +46,21 @@ class MessagePassing:
         """The s of the last result, over all components."""
         self._rounds = 0
 
+    def switch(self, prior: type[Prior]) -> None:
+        """Carry on with another prior."""
+        self.model.use(prior)
+        self.model.adapt(self.x)
+        self.alpha[:] = first_alpha(self.model)
+
     def run(self, schedule: Schedule, tol: float) -> Tuned:
         """The best round's result."""
         model, errors, damping = self.model, [], 0.85
         score, best, settled = Score(3, None), None, False
         for k in range(max(1, min(schedule.rounds, self.trace.left - 1))):
             predicted = model.forward(self.r2)
-            e = model.y - predicted
-            size, scales = np.abs(e), model.scales(e, ceiling=predicted)
+            e = model.rails.spare(model.y - predicted)
+            size = np.abs(e)
+            scales = local_scales(size, model.orders, ceiling=predicted)
             if k < 6 or k % 3 == 0:
                 # Until the image has taken shape, a large residual may yet prove honest.
                 score = best_score(size, scales, falling=self._rounds >= 3)
@@ -88,7 +96,7 @@ class MessagePassing:
             r1 += (1 - damping) * self.r2
             self.r2 = r1
         assert best is not None
-        return Tuned(*best, settled=settled)
+        return Tuned(*best, settled=settled, flat=_is_flat(best[0][0], self.error))
 
     def _denoise(self, r1: Array, s: Array) -> tuple[Array, Array]:
         x, a = self.model.denoise(r1, self.model.at_thresholds(self.alpha * s))
@@ -105,6 +113,15 @@ class MessagePassing:
         bend = np.maximum(low + high - 2 * middle, np.abs(low - high) / 2 + 1e-30)
         self.alpha = (self.alpha * _ALPHA_STEP ** ((low - high) / (2 * bend))).clip(0.5, 5)
         return x, a
+
+
+def _is_flat(image: Array, s: float) -> bool:
+    """Whether steps between neighbouring pixels are mostly either lost in the noise or far above
+    it. Photographs have several times as many middling steps as large ones."""
+    stride = 1 + len(image) // 256
+    rows, below = image[:-1:stride], image[1::stride]
+    steps = np.maximum(np.abs(rows - below)[:, 1:], np.abs(np.diff(rows))) / s
+    return bool(np.count_nonzero(steps > 0.5) < 2.8 * np.count_nonzero(steps > 3))
 
 
 def first_alpha(model: Model) -> float:

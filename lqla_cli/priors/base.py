@@ -31,6 +31,8 @@ class Prior(ABC):
     name: ClassVar[str]
     exact: ClassVar[bool] = False
     """Whether it is the true prox of a penalty, so that Theorem 1 covers ADMM with it."""
+    guided: ClassVar[bool] = False
+    """Whether it makes use of `guides`."""
     costly: ClassVar[bool] = False
     """If true, solvers tune with `cycle-spin` first and call this prior as little as they can."""
 
@@ -38,10 +40,11 @@ class Prior(ABC):
         self.layout = layout
 
     @abstractmethod
-    def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
+    def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
         """Shrink `r`, `(parts, height, width)`. A complex image has two parts, and the penalty
         acts on their modulus. The threshold is in units that make white noise of deviation s
-        call for 2s to 4s."""
+        call for 2s to 4s. `guides` are the other colour components, whose coefficients add to
+        that modulus."""
 
     def adapt(self, guide: Array) -> None:  # noqa: B027
         """Learn from the last call, and from `guide`, the best image so far."""

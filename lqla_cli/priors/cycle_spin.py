@@ -19,6 +19,7 @@ class CycleSpin(Prior):
     """Each band's threshold follows √log(1/p), for the share p of it that survives."""
 
     name = "cycle-spin"
+    guided = True
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
@@ -26,9 +27,9 @@ class CycleSpin(Prior):
         self._factors = np.ones((len(self._levels), 3))
         self._kept = np.ones_like(self._factors)
 
-    def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
-        table = prox_table(shrinkage, len(r))
-        means = [np.ascontiguousarray(r, np.float32)]
+    def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
+        table = prox_table(shrinkage)
+        means = [np.ascontiguousarray(r if guides is None else np.vstack([r, guides]), np.float32)]
         for level in self._levels[:-1]:
             means.append(level.average(means[-1]))
         removed = np.zeros((len(r), r.shape[1] + 1, r.shape[2] + 1), np.float32)
@@ -69,7 +70,7 @@ class _Level:
     def shrink(self, fine: Array, coarse: Array, table: Array, thresholds: Array) -> tuple[Array, Array]:
         """What this level and the coarser ones remove from `fine`, and the mean slope of the
         prox in each band. `coarse` is what the coarser levels removed."""
-        removed = np.empty_like(fine)
+        removed = np.empty((len(coarse), *fine.shape[1:]), np.float32)
         maps = (self.rows, self.columns, self.coarse_rows, self.coarse_columns)
         every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 7
         weights = (2 * self.step / thresholds).astype(np.float32)
@@ -157,26 +158,32 @@ def _shrink(
     start: int,
     stop: int,
 ) -> None:
-    """A row of squares at a time. Each part's `lines` hold the three detail bands end to end."""
-    parts, width, length = len(fine), fine.shape[2], len(columns)
+    """A row of squares at a time. Each plane's `lines` hold the three detail bands end to end.
+
+    There are up to three planes. The first `len(removed)` are shrunk, and the rest only guide.
+    """
+    planes, parts, width, length = len(fine), len(removed), fine.shape[2], len(columns)
     step = (length - width) // 2
-    share, first, last = table[0], lines[0], lines[parts - 1]
-    top, bottom = lines[0, 3 * length :], lines[0, 4 * length :]
+    first, second, third = lines[0], lines[min(1, planes - 1)], lines[planes - 1]
+    share, top, bottom = table[0], first[3 * length :], first[4 * length :]
     for w in range(start, stop + step):
-        for part in range(parts):
-            _extend(fine[part, rows[w]], columns, top)
-            _extend(fine[part, rows[w + step]], columns, bottom)
-            _details(top, bottom, lines[part], width, step)
+        for plane in range(planes):
+            _extend(fine[plane, rows[w]], columns, top)
+            _extend(fine[plane, rows[w + step]], columns, bottom)
+            _details(top, bottom, lines[plane], width, step)
         for band in range(len(weights)):
             begin, end = np.uint64(band * length), np.uint64(band * length + width + step)
-            scale = weights[band]
-            second = scale * np.float32(parts - 1)
+            a = weights[band]
+            b, c = a * np.float32(planes > 1), a * np.float32(planes > 2)
             for j in range(begin, end):
-                entries[j] = entry((first[j] * scale) ** 2 + (last[j] * second) ** 2)
+                entries[j] = entry((first[j] * a) ** 2 + (second[j] * b) ** 2 + (third[j] * c) ** 2)
             if w < stop and (w - start) % every == 0:
                 lost = np.float32(0)
                 for j in range(begin, end):
-                    lost += table[1, entries[j]]
+                    # A value moves its modulus only as far as it is part of it.
+                    own, others = (first[j] * a) ** 2, (second[j] * b) ** 2 + (third[j] * c) ** 2
+                    along = own / (own + others + np.float32(1e-30)) if parts == 1 else np.float32(0.5)
+                    lost += share[entries[j]] + along * table[1, entries[j]]
                 tally[0, band] += lost
                 tally[1, band] += width + step
         for part in range(parts):
@@ -185,5 +192,5 @@ def _shrink(
                 details[j] *= share[entries[j]]
             _extend(coarse[part, coarse_rows[w]], coarse_columns, top)
             lower = removed[part, w] if w < stop else bottom
-            upper = removed[part, w - step] if w - step >= start else lines[0, 5 * length :]
+            upper = removed[part, w - step] if w - step >= start else first[5 * length :]
             _spread(top, details, upper, lower, width, step)

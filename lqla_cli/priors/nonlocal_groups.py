@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array
 from lqla_cli.penalties import Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.patches import GROUP, WINDOW, find_groups, shrink_groups
@@ -16,7 +16,13 @@ from lqla_cli.threads import in_threads
 
 _HEADS = 22
 """Groups along each side of a tile."""
-OPT=dict(patch=6,stride=4,every=6,fudge=1.07,unit=2.5)
+_PATCH = 6
+_STRIDE = 3
+"""Pixels between the patches that head groups."""
+_REGROUP_EVERY = 6
+_ADAPTIVITY = 1.07
+"""The groups were chosen to fit the noisy image, which adds to the divergence of the formula."""
+
 
 @dataclass(frozen=True)
 class _Tile:
@@ -30,56 +36,56 @@ class Nonlocal(Prior):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        self.patch = OPT['patch']
         self._tiles: list[_Tile] = []
         self._age = 0
 
     def adapt(self, guide: Array) -> None:
-        if self._age % OPT['every'] == 0:
+        if self._age % _REGROUP_EVERY == 0:
             self._regroup(guide)
         self._age += 1
 
-    def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
+    def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
         if not self._tiles:
             self._regroup(r)
-        # Noise of deviation s gives singular values up to s(√rows + √columns).
-        edge = (GROUP**0.5 + len(r) ** 0.5 * self.patch) / len(r) ** 0.5
-        unit = shrinkage.theta * edge / OPT['unit']
+        # Noise of deviation s gives singular values up to s(√rows + √columns). That edge goes
+        # with the threshold of 2.5s that suits wavelets.
+        edge = (GROUP**0.5 + len(r) ** 0.5 * _PATCH) / len(r) ** 0.5
+        unit = shrinkage.theta * edge / 2.5
         padded = self._padded(r) / np.float32(unit)
-        table = prox_table(shrinkage, 1)
-        results = in_threads(lambda tile: shrink_groups(padded[tile.window].copy(), tile.groups, self.patch, table), self._tiles)
+        table = prox_table(shrinkage)
+        results = in_threads(lambda tile: shrink_groups(padded[tile.window].copy(), tile.groups, _PATCH, table), self._tiles)
         sums = np.zeros((len(r) + 2, *padded.shape[1:]), np.float32)
         for tile, result in zip(self._tiles, results, strict=True):
             sums[tile.window] += result
         sums = sums[:, : r.shape[1], : r.shape[2]]
-        return Denoised(sums[:-2] * (unit / sums[-1]), OPT['fudge']*float(np.mean(sums[-2] / sums[-1])))
+        return Denoised(sums[:-2] * (unit / sums[-1]), _ADAPTIVITY * float(np.mean(sums[-2] / sums[-1])))
 
     def _padded(self, image: Array) -> Array:
         """An image too small for a search window is mirrored until it is not."""
-        least = WINDOW + self.patch - 1
+        least = WINDOW + _PATCH - 1
         extra = [(0, max(0, least - length)) for length in image.shape[1:]]
         return np.pad(image, [(0, 0), *extra], "symmetric")
 
     def _regroup(self, guide: Array) -> None:
-        guide, patch = self._padded(guide), self.patch
+        guide = self._padded(guide)
         guide /= np.abs(guide).max() or 1
 
         def tile(axes: tuple[tuple[slice, Array], tuple[slice, Array]]) -> _Tile:
             (rows, tops), (columns, lefts) = axes
             window = (slice(None), rows, columns)
-            return _Tile(window, find_groups(guide[window].copy(), tops, lefts, patch))
+            return _Tile(window, find_groups(guide[window].copy(), tops, lefts, _PATCH))
 
-        down, across = (_cuts(length, patch, OPT['stride']) for length in guide.shape[1:])
+        down, across = (_cuts(length) for length in guide.shape[1:])
         self._tiles = in_threads(tile, [(rows, columns) for rows in down for columns in across])
 
 
-def _cuts(length: int, patch: int, stride: int) -> list[tuple[slice, Array]]:
+def _cuts(length: int) -> list[tuple[slice, Array]]:
     """Along one axis: each tile's extent, and where in it the patches that head groups start."""
-    last = length - patch
-    heads = np.append(np.arange(0, last, stride), last)
+    last = length - _PATCH
+    heads = np.append(np.arange(0, last, _STRIDE), last)
     cuts = []
     for run in np.array_split(heads, -(-len(heads) // _HEADS)):
-        start, stop = max(0, run[0] - WINDOW // 2), min(length, run[-1] + WINDOW // 2 + patch)
-        start, stop = min(start, length - WINDOW - patch + 1), max(stop, WINDOW + patch - 1)
+        start, stop = max(0, run[0] - WINDOW // 2), min(length, run[-1] + WINDOW // 2 + _PATCH)
+        start, stop = min(start, length - WINDOW - _PATCH + 1), max(stop, WINDOW + _PATCH - 1)
         cuts.append((slice(start, stop), run - start))
     return cuts

@@ -97,7 +97,7 @@ def _projector(squares: Array, vectors: Array, table: Array, length: int, out: A
         store(out, j * GROUP, splat(0))
     for i in range(GROUP):
         gain = np.float32(1) - table[0, entry(abs(squares[i]))]
-        divergence += np.float32(1) - table[1, entry(abs(squares[i]))]
+        divergence += gain - table[1, entry(abs(squares[i]))]
         if gain > 0:
             pairs = np.float32(0)
             for j in range(GROUP):

@@ -19,10 +19,9 @@ _SPREAD = 0.1
 """The width, in thresholds, over which slopes are averaged, so that they count the jump."""
 
 
-def prox_table(shrinkage: Shrinkage, parts: int) -> Array:
-    """Row 0 is 1 − prox(t)/t, the share that is removed. Row 1 is 1 − prox′(t), averaged over
-    the directions in which a value of so many parts can move."""
-    return _table(shrinkage.penalty, shrinkage.eta, parts)
+def prox_table(shrinkage: Shrinkage) -> Array:
+    """Row 0 is 1 − prox(t)/t, the share that is removed. Adding row 1 gives 1 − prox′(t)."""
+    return _table(shrinkage.penalty, shrinkage.eta)
 
 
 def entries(energy: Array) -> Array:
@@ -38,9 +37,8 @@ def entry(energy: float) -> int:
 
 
 @lru_cache(maxsize=16)
-def _table(penalty: Penalty, eta: float, parts: int) -> Array:
+def _table(penalty: Penalty, eta: float) -> Array:
     middles = ((FIRST + np.arange(SIZE, dtype=np.int32)) << SHIFT) + (1 << (SHIFT - 1))
     t = np.sqrt(middles.view(np.float32).astype(np.float64))
     below, at, above = penalty.prox(t + np.array([[-_SPREAD], [0], [_SPREAD]]), eta)
-    slope = ((above - below) / (2 * _SPREAD) + (parts - 1) * at / t) / parts
-    return np.stack([1 - at / t, 1 - slope]).astype(np.float32)
+    return np.stack([1 - at / t, at / t - (above - below) / (2 * _SPREAD)]).astype(np.float32)

@@ -17,7 +17,7 @@ class Wavelet(Prior):
         super().__init__(layout)
         self._basis = WaveletTransform(layout.shape, layout.wavelet, layout.levels)
 
-    def denoise(self, r: Array, shrinkage: Shrinkage) -> Denoised:
+    def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
         x, coarse = self._basis.forward(r), self._basis.sizes[-1]
         details = x[:, coarse:]
         size = np.abs(details[0]) if len(r) == 1 else np.hypot(*details)
@@ -29,5 +29,6 @@ class Wavelet(Prior):
             values = part[near] * gain
             part.fill(0)
             part[near] = values
-        lost = prox_table(shrinkage, len(r))[1].take(entries((size / shrinkage.theta) ** 2))
+        removed, bend = prox_table(shrinkage).take(entries((size / shrinkage.theta) ** 2), axis=1)
+        lost = removed + bend / len(r)
         return Denoised(self._basis.inverse(x), float(coarse + len(near) - lost.sum()) / x.shape[1])

@@ -71,6 +71,9 @@ class ImageOperator(Operator):
 
     levels: int = 3
 
+    walsh: bool = False
+    """Whether the coarse rows are ±1 patterns of large rectangles."""
+
     white: bool = False
     """Whether the rows are real, orthonormal and spread evenly over all scales of the image, so
     that the error of a back-projection is white noise."""

@@ -16,7 +16,7 @@ from lqla_cli.solvers.model import Model, Tuned
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
 from lqla_cli.solvers.splitting import FixedLoss, near_prediction
-from lqla_cli.solvers.held_out import HeldOut,OPT
+from lqla_cli.solvers.held_out import Descent, HeldOut
 from lqla_cli.solvers.trace import Trace
 from lqla_cli.solvers.tuning import MessagePassing, Schedule
 
@@ -57,7 +57,7 @@ def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progr
     if prior.costly and trace.left > 1:
         error, priors = tuner.error, model.priors
         tuner.switch(prior)
-        refined = tuner.run(Schedule(prior.name, 30, (1,), 0.01), 1e-6)
+        refined = tuner.run(Schedule(prior.name, 30, (), 0.005), 1e-6)
         # A flat image has more to gain from the finishing steps than from a small lead here.
         if tuner.error < (0.78 if tuned.flat else 1.02) * error:
             return replace(refined, flat=False)
@@ -68,16 +68,20 @@ def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progr
 def _by_validation(model: Model, prior: type[Prior], trace: Trace) -> Tuned:
     tuner = HeldOut(model, trace)
     model.use(CycleSpin if prior.costly else prior)
-    levels = tuner.descend("tuning", tuner.first_levels(), OPT['fall'], OPT['pat'], 150)
+    best = tuner.descend(tuner.first_levels(), Descent("tuning", 0.9, 10, 150))
+    if model.problem.operator.walsh:
+        best = tuner.mend_seams(best)
     if prior.costly and trace.left > 1:
-        cheap, priors, error = tuner.result(levels, 30), model.priors, tuner.error
+        priors = model.priors
         model.use(prior)
         model.adapt(tuner.x)
-        levels = tuner.descend(prior.name, OPT['up'] * levels, OPT['f2'], 4, 24)
-        if tuner.error > OPT['keep']*error:
+        refined = tuner.descend(2 * best.levels, Descent(prior.name, 0.85, 4, 24))
+        if refined.error <= 1.02 * best.error:
+            best = refined
+        else:
             model.priors = priors
-            return cheap
-    return tuner.result(levels, 30 if prior.costly else 100)
+            tuner.restore(best)
+    return tuner.result(best.levels, 100)
 
 
 def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:

@@ -2,75 +2,124 @@
 
 The penalty's weight falls step by step while a twelfth of the rows are held out, and the weight
 that best predicts those rows is kept. A weight is given as a level: the threshold that has that
-weight when the loss has its first curvature.
+weight while the loss has its first curvature.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.model import Model, Tuned, Weighted
-from lqla_cli.solvers.robust import WINDOW, Order, clip, local_scales, mad, redescend, validation_errors, vouched
+from lqla_cli.solvers.robust import (
+    WINDOW,
+    Order,
+    clip,
+    local_scales,
+    mad,
+    redescend,
+    validation_errors,
+    vouched,
+)
+from lqla_cli.solvers.seams import hidden_outliers
 from lqla_cli.solvers.splitting import Splitting
 from lqla_cli.solvers.trace import Trace
-from lqla_cli.solvers.tuning import first_alpha
 
-OPT=dict(gamma=2.0,tilt=1.003,w0=2.0,w1=4.,pm=.02,knee=6.0,fall=0.9,pat=10,floor=2,whiten=1,up=3,f2=.8,keep=1.1,top=2)
-_STIFFEST = 64
+_SOFTEST, _STIFFEST = 2.0, 64.0
+"""The range of the loss's curvature γ."""
+_NARROW, _WIDE = 2.0, 4.0
+"""The loss's limit in scales, with and without outliers of middling size."""
+_OUTLIER = 6.0
+"""In scales. The pull on a row has heavier tails than a test error has."""
+_TILT = 1.002
+"""A lower level must be this much better, for each step, to be preferred."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    stage: str
+    fall: float
+    """The factor on the levels at each step."""
+    patience: int
+    """Steps with no gain before it ends."""
+    most: int
+
+
+@dataclass(frozen=True)
+class Best:
+    """The best level for each colour component, and the iteration where the first had its own."""
+
+    levels: Array
+    error: float
+    """The median held-out residual."""
+    state: tuple[Array, Array, Array, float, float]
 
 
 class HeldOut(Splitting):
     def __init__(self, model: Model, trace: Trace) -> None:
-        super().__init__(model, model.flat_image(), OPT['gamma'], trace)
+        super().__init__(model, model.flat_image(), _SOFTEST, trace)
         known, m = model.problem.known, model.y.shape[1]
         self._known = np.ones(m, bool) if known is None else known
         self._held = _held_rows(model)
-        self._training = self._known.copy()
-        self._training[self._held] = False
-        self._used = self._training
+        self._used = self._known.copy()
+        self._used[self._held] = False
         predicted = model.forward(self.x)
         self._allowance = 3 * _first_scales(model.orders, self.y - predicted)
         self.y = predicted + clip(self.y - predicted, 100 * self._allowance)
-        self._limits, self._limit, self._width = self._allowance, 1.0, OPT['w0']
-        self._outliers = np.zeros(self.y.shape, bool)
-        self.error = np.inf
-        """The least validation error of the last descent."""
+        self._limits, self._limit, self._width = self._allowance, 1.0, _NARROW
+        self._outliers = self._mended = np.zeros(self.y.shape, bool)
 
     def limits_for(self, pull: Array) -> Array:
         """Large rows are let in at first, as far as their neighbours make them believable."""
         size = np.abs(pull)
         scales = local_scales(size, self.model.orders)
         honest = vouched(size, scales)
-        limits = redescend(size, np.maximum(self._width * scales, self._allowance), max(OPT['knee'] / self._width,2))
-        self._limits = np.where(honest, np.maximum(limits, size), limits) * self._used
+        limits = np.maximum(self._width * scales, self._allowance)
+        limits = redescend(size, limits, max(_OUTLIER / self._width, 2))
+        self._limits = np.where(honest, np.maximum(limits, size), limits) * (self._used & ~self._mended)
         self._allowance = self._allowance / 2
         self._limit = self._width * float(scales.min(axis=1).mean())
-        self._outliers = (size > 6 * scales) & ~honest
+        self._outliers = (size > _OUTLIER * scales) & ~honest & self._known | self._mended
         return self._limits
 
     def first_levels(self) -> Array:
         """Step to the back-projection, and return levels too high for any image worth seeing."""
         self._p = self.x = self._p + self._push()
-        spread = float(self.x[0].std()) / min(1, self.model.ratio) ** 0.25
-        return np.full(len(self.x), OPT['top'] * first_alpha(self.model) * max(spread, 1e-6))
+        spread = self.x.std(axis=(1, 2)).astype(float) / min(1, self.model.ratio) ** 0.25
+        return 2 * self.model.alpha * np.maximum(spread, 1e-6 + 0.1 * spread[0])
 
-    def descend(self, stage: str, levels: Array, fall: float, patience: int, most: int) -> Array:
-        """Lower the levels by `fall` a step. Returns the best for each colour component, and
-        leaves the iteration where the first was best."""
-        model, residuals, self._used = self.model, [], self._training
-        for k in range(max(1, min(most, self.trace.left - 1))):
-            self.step(stage, most, self._penalties(levels * fall**k))
-            model.adapt(self.x)
+    def descend(self, levels: Array, descent: Descent) -> Best:
+        """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
+        model, residuals = self.model, []
+        for k in range(self.trace.allows(descent.most)):
+            self.step(descent.stage, descent.most, self._penalties(levels * descent.fall**k))
             residuals.append(model.rails.spare(self.y - model.forward(self.x))[:, self._held])
-            errors = validation_errors(np.array(residuals), model.to_components,OPT['whiten'])
-            best = (errors * OPT['tilt'] ** np.arange(k + 1)[:, None]).argmin(axis=0)
-            if best[0] == k:
-                state = (self._p, self._q, self.x, self.gamma, self._width)
-                self.error = float(np.median(np.abs(residuals[-1]))) if len(self._held) else 0.0
-            if k >= best.max() + patience:
+            errors = validation_errors(np.array(residuals), model.to_components, whiten=True)
+            steps = (errors * _TILT ** np.arange(k + 1)[:, None]).argmin(axis=0)
+            if steps[0] == k:
+                error = float(np.median(np.abs(residuals[-1]))) if len(self._held) else 0.0
+                best = Best(levels, error, (self._p, self._q, self.x, self.gamma, self._width))
+            if k >= steps.max() + descent.patience:
                 break
-            self._follow(residuals[-1], levels[0] * fall**k)
-        self._p, self._q, self.x, self.gamma, self._width = state
-        return levels * fall**best
+            model.adapt(self.x)
+            self._follow(residuals[-1], levels[0] * descent.fall**k)
+        self.restore(best)
+        return replace(best, levels=levels * descent.fall**steps)
+
+    def restore(self, best: Best) -> None:
+        self._p, self._q, self.x, self.gamma, self._width = best.state
+
+    def mend_seams(self, best: Best) -> Best:
+        """Correct the coarse rows that hide an outlier like those seen elsewhere."""
+        seen = np.abs(self.y - self.model.forward(self.x))[self._outliers]
+        if len(seen) < 3:
+            return best
+        errors = hidden_outliers(self.model, self.x, 0.3 * float(np.median(seen)))
+        shift = self.model.adjoint(errors)
+        self.y, self._mended = self.y - errors, errors != 0
+        best = replace(best, state=(self._p - shift, self._q, self.x - shift, *best.state[3:]))
+        self.restore(best)
+        return best
 
     def result(self, levels: Array, most: int) -> Tuned:
         """Settle at these levels, with all the rows."""
@@ -79,20 +128,19 @@ class HeldOut(Splitting):
         return Tuned(self.x, penalties, self.gamma, self._limits, self._limit, self._outliers, settled)
 
     def _penalties(self, levels: Array) -> list[Weighted]:
-        return self.model.at_thresholds(levels * self.gamma / OPT['gamma'])
+        return self.model.at_thresholds(levels * self.gamma / _SOFTEST)
 
     def _follow(self, residuals: Array, level: float) -> None:
         """Suit the loss to the held-out residuals."""
         if residuals.shape[1] < WINDOW:
             return
         size = np.abs(residuals) / local_scales(np.abs(residuals))
-        middling = np.mean((size > 3.5) & (size < 12))
-        self._width = OPT['w0'] if middling > OPT['pm'] else OPT['w1']
+        self._width = _NARROW if np.mean((size > 3.5) & (size < 12)) > 0.02 else _WIDE
         # A threshold below the error of the image lets that error through. From there on, the
         # same fall in weight comes from a stiffer loss.
-        floor = OPT['floor'] * first_alpha(self.model) * float(mad(residuals).mean()) * len(residuals)**.5
-        boost = self.gamma / OPT['gamma']
-        if 1.4 * level * boost < floor and self.gamma < _STIFFEST:
+        finest = residuals[:, -residuals.shape[1] // 3 :]
+        floor = 1.2 * self.model.alpha * float(np.linalg.norm(mad(finest)))
+        if level * self.gamma / _SOFTEST < floor and self.gamma < _STIFFEST:
             self.gamma *= 2
 
 

@@ -11,6 +11,9 @@ from lqla_cli.priors.base import Layout, Prior
 from lqla_cli.sensing.base import Operator, Problem
 from lqla_cli.solvers.robust import Order, Rails, clip, mad, mean_levels, sample
 
+_GUIDANCE = 0.8
+"""How much a colour component's coefficients count towards another's, each over its threshold."""
+
 Weighted = tuple[Penalty, float]
 """A penalty and its η, in the problem's own units."""
 
@@ -57,6 +60,11 @@ class Model(Operator):
         self._levels = (levels / self.y_unit).astype(self._flat.dtype)
         self._mixing = _principal_axes(self.orders[0].apply(self.y - self._levels * response))
         self.priors: list[Prior] = []
+        shape, eta = penalty.at_threshold(self.x_unit)
+        just_above = Shrinkage(*shape.normalised(eta), 1.0).gain(np.array([1.2]))[0]
+        self.alpha = float(1.5 + 1.3 * just_above)
+        """A first threshold, in deviations of the noise. The more that a prox keeps of what just
+        survives, the higher its threshold must be."""
 
     def forward(self, x: Array) -> Array:
         return self.to_channels(self._scaled(self.problem.operator.forward(x)))
@@ -99,11 +107,15 @@ class Model(Operator):
     def denoise(self, r: Array, penalties: list[Weighted]) -> tuple[Array, Array]:
         """The prior's prox of each component, and its divergence."""
         height, width = self.problem.shape
-        planes, divergences = [], []
-        for plane, prior, (penalty, eta) in zip(r, self.priors, penalties, strict=True):
-            theta = min(max(float(penalty.threshold(eta)) / self.x_unit, 1e-9), 1e12)
-            shrinkage = Shrinkage(*penalty.normalised(eta), theta)
-            x, divergence = prior.denoise(_parts(plane[:height, :width]), shrinkage)
+        r, planes, divergences = r[:, :height, :width], [], []
+        thetas = np.array([penalty.threshold(eta) / self.x_unit for penalty, eta in penalties]).clip(1e-9, 1e9)
+        for k, (prior, (penalty, eta)) in enumerate(zip(self.priors, penalties, strict=True)):
+            guides = None
+            if prior.guided and len(r) == 3 and not np.iscomplexobj(r):
+                others = np.arange(3) != k
+                guides = r[others] * single(_GUIDANCE * thetas[k] / thetas[others])[:, None, None]
+            shrinkage = Shrinkage(*penalty.normalised(eta), float(thetas[k]))
+            x, divergence = prior.denoise(_parts(r[k]), shrinkage, guides)
             planes.append(x if len(x) == 1 else x[:1] + 1j * x[1:])
             divergences.append(divergence)
         x = planes[0] if len(planes) == 1 else np.concatenate(planes)

@@ -161,20 +161,22 @@ def mean_levels(y: Array, response: Array) -> Array:
     return levels
 
 
-def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarray, whiten: float = 0) -> Array:
+def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarray, *, whiten: bool = False) -> Array:
     """`(steps, channels)` robust errors, from `(steps, channels, held-out rows)` residuals.
 
     Rows that every step misses by far are outliers, and are left out for all steps
-    alike. `mix` recombines the channels, which it gets as the first axis.
+    alike. `mix` recombines the channels, which it gets as the first axis. `whiten` makes loud
+    and quiet rows count alike.
     """
     if residuals.shape[2] == 0:  # with nothing to go by, the last step wins
-        return -np.indices(residuals.shape[:2])[0]
+        return 0.5 ** np.indices(residuals.shape[:2])[0]
     sizes = np.abs(residuals)
     closest = sizes[np.median(sizes, axis=2).sum(axis=1).argmin()]
     scales = local_scales(closest)
     fair = (sizes.min(axis=0) < 4 * scales).all(axis=0)
-    weights = (scales.min()/scales.mean(axis=0))**whiten
-    return np.square(np.abs(mix((residuals*weights)[:, :, fair].swapaxes(0, 1))), dtype=float).sum(axis=2).T
+    if whiten:
+        residuals = residuals / scales.mean(axis=0)
+    return np.square(np.abs(mix(residuals[:, :, fair].swapaxes(0, 1))), dtype=float).sum(axis=2).T
 
 
 class Rails:

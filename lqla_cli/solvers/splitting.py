@@ -13,7 +13,7 @@ from lqla_cli.solvers.model import Model, Tuned, Weighted
 from lqla_cli.solvers.robust import clip
 from lqla_cli.solvers.trace import Trace
 
-_RELAXATION = 1.6
+_RELAXATION = 1.4
 
 
 class Splitting(ABC):
@@ -27,10 +27,10 @@ class Splitting(ABC):
     def settle(self, stage: str, most: int, penalties: list[Weighted]) -> bool:
         """Iterate until the image stands still. Returns whether it came to that."""
         changes = []
-        for _ in range(max(1, min(most, self.trace.left - 1))):
+        for _ in range(self.trace.allows(most)):
             changes.append(self.step(stage, most, penalties))
             # A jump in the prox keeps a few coefficients flipping for ever.
-            if changes[-1] < 5e-4 or (len(changes) > 8 and 0.05 > changes[-1] > 0.9 * changes[-5]):
+            if changes[-1] < 5e-4 or (len(changes) > 8 and changes[-1] > 0.9 * changes[-5]):
                 return True
         return False
 

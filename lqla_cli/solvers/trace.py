@@ -19,6 +19,10 @@ class Trace:
     def left(self) -> int:
         return self.budget - self.iterations
 
+    def allows(self, wanted: int) -> int:
+        """How many iterations a tuning stage gets: at least one, but not the last of the budget."""
+        return max(1, min(wanted, self.left - 1))
+
     def record(self, stage: str, most: int, old: Array, new: Array) -> float:
         """Note one iteration of a stage that takes at `most` so many. Returns ‖new − old‖/‖new‖."""
         old, new = (x[..., :: 1 + x.size // 2**18 | 1, :] if x.ndim == 3 else x for x in (old, new))

@@ -20,7 +20,7 @@ from lqla_cli.solvers.model import Model, Tuned
 from lqla_cli.solvers.robust import Score, best_score, clip, local_scales, sample
 from lqla_cli.solvers.trace import Trace
 
-OUTLIER = 4.0
+_OUTLIER = 4.0
 """A residual of more than this many scales is reported as an outlier."""
 _ALPHA_STEP = 1.25
 
@@ -41,22 +41,24 @@ class MessagePassing:
     def __init__(self, model: Model, start: Array, trace: Trace) -> None:
         self.model, self.trace = model, trace
         self.r2 = self.x = start
-        self.alpha = np.full(len(start), first_alpha(model) * (0.4 / model.ratio) ** 0.18)
+        self.alpha = np.full(len(start), model.alpha * (0.4 / model.ratio) ** 0.18)
         self.error = np.inf
         """The s of the last result, over all components."""
         self._rounds = 0
 
     def switch(self, prior: type[Prior]) -> None:
-        """Carry on with another prior."""
+        """Carry on with a costly prior. Its α follows from the one found so far: cross-validation
+        cannot see how such a prior adapts to the noise, and would choose it too low."""
         self.model.use(prior)
         self.model.adapt(self.x)
-        self.alpha[:] = first_alpha(self.model)
+        usual = self.model.alpha
+        self.alpha = usual * (0.85 * np.sqrt(self.alpha / usual)).clip(0.76, 0.98)
 
     def run(self, schedule: Schedule, tol: float) -> Tuned:
         """The best round's result."""
         model, errors, damping = self.model, [], 0.85
         score, best, settled = Score(3, None), None, False
-        for k in range(max(1, min(schedule.rounds, self.trace.left - 1))):
+        for k in range(self.trace.allows(schedule.rounds)):
             predicted = model.forward(self.r2)
             e = model.rails.spare(model.y - predicted)
             size = np.abs(e)
@@ -81,7 +83,7 @@ class MessagePassing:
                 gamma = gain / max(1 - float(a[0] * kappa.mean()), 0.05)
                 limit = gain * score.width * float(scales.min(axis=1).mean())
                 penalties = model.at_thresholds(self.alpha * s)
-                best = (x, penalties, gamma, gain * limits, limit, size > OUTLIER * scales)
+                best = (x, penalties, gamma, gain * limits, limit, size > _OUTLIER * scales)
                 self.error = errors[-1]
             elif errors[-1] > 1.1 * min(errors):
                 damping = max(0.7 * damping, 0.2)
@@ -121,11 +123,4 @@ def _is_flat(image: Array, s: float) -> bool:
     stride = 1 + len(image) // 256
     rows, below = image[:-1:stride], image[1::stride]
     steps = np.maximum(np.abs(rows - below)[:, 1:], np.abs(np.diff(rows))) / s
-    return bool(np.count_nonzero(steps > 0.5) < 2.8 * np.count_nonzero(steps > 3))
-
-
-def first_alpha(model: Model) -> float:
-    """The α at which this prox lets as much pure noise through as ℓ½ does at 2.5."""
-    penalty, eta = model.at_thresholds(np.ones(1))[0]
-    penalty, eta = penalty.normalised(eta)
-    return float(1.5 + 1.3 * penalty.prox(np.array([1.2]), eta)[0] / 1.2)
+    return bool(np.mean(steps > 0.5) < min(0.27, 2.8 * np.mean(steps > 3)))

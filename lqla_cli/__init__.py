@@ -27,24 +27,36 @@ _HOMES = {
     "write_image": "files.images",
 }
 
-__all__ = ['LqlaError', 'LqlaWarning', 'Measurements', 'Recovery', 'Score', 'Solution', 'corrupt', 'load', 'measure', 'read_image', 'recover', 'save', 'score', 'solve', 'write_image']
+__all__ = [
+    "LqlaError",
+    "LqlaWarning",
+    "Measurements",
+    "Recovery",
+    "Score",
+    "Solution",
+    "corrupt",
+    "load",
+    "measure",
+    "read_image",
+    "recover",
+    "save",
+    "score",
+    "solve",
+    "write_image",
+]
 
 if TYPE_CHECKING:
     from lqla_cli.errors import LqlaError
-    from lqla_cli.notices import LqlaWarning
+    from lqla_cli.files.images import read_image, write_image
+    from lqla_cli.files.measurement_file import load, save
     from lqla_cli.measurements import Measurements
-    from lqla_cli.steps.recover import Recovery
-    from lqla_cli.steps.score import Score
+    from lqla_cli.notices import LqlaWarning
     from lqla_cli.solvers.solution import Solution
     from lqla_cli.steps.corrupt import corrupt
-    from lqla_cli.files.measurement_file import load
     from lqla_cli.steps.measure import measure
-    from lqla_cli.files.images import read_image
-    from lqla_cli.steps.recover import recover
-    from lqla_cli.files.measurement_file import save
-    from lqla_cli.steps.score import score
+    from lqla_cli.steps.recover import Recovery, recover
+    from lqla_cli.steps.score import Score, score
     from lqla_cli.steps.solve import solve
-    from lqla_cli.files.images import write_image
 
 
 def __getattr__(name: str) -> Any:

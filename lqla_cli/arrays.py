@@ -20,7 +20,9 @@ def on_canvas(images: Array, shape: Shape) -> Array:
     """`(batch, height, width)` images at the top left of a zero canvas of `shape`."""
     if images.shape[1:] == shape:
         return images
-    return np.pad(images, [(0, 0), (0, shape[0] - images.shape[1]), (0, shape[1] - images.shape[2])])
+    return np.pad(
+        images, [(0, 0), (0, shape[0] - images.shape[1]), (0, shape[1] - images.shape[2])]
+    )
 
 
 def single(values: Array) -> Array:

@@ -62,7 +62,9 @@ class Measurements:
         if self.pixel_type is not None and self.pixel_type not in PIXEL_TYPES:
             raise LqlaError(f"unknown pixel type {self.pixel_type!r}")
         self.design.check(self.shape, rows.reshape(-1))
-        object.__setattr__(self, "y", y.astype(complex if y.dtype.kind == "c" else float, copy=False))
+        object.__setattr__(
+            self, "y", y.astype(complex if y.dtype.kind == "c" else float, copy=False)
+        )
         object.__setattr__(self, "rows", rows.reshape(-1))
 
     @property

@@ -164,7 +164,7 @@ class Folded(Penalty):
         return self, eta if eta > self._hard_below else 2 * self.plateau / theta**2
 
     def in_units(self, unit: float) -> tuple[Self, float]:
-        return replace(self, lam=self.slope / unit), unit**2
+        return replace(self, lam=self.slope / unit), unit * unit
 
 
 @dataclass(frozen=True)

@@ -72,22 +72,37 @@ def comparison(reference: Array, image: Array, psnr_db: float, kind: str) -> byt
     return encode_figure(figure, kind)
 
 
-def diagnostics(history: Mapping[str, list[float]], residuals: Array, outliers: Array, kind: str) -> bytes:
+def diagnostics(
+    history: Mapping[str, list[float]], residuals: Array, outliers: Array, kind: str
+) -> bytes:
     """The convergence, and the residuals with the outliers marked."""
     figure, ((left, right),) = new_figure(1, 2, (5.5, 4))
     done = 0
     for stage, changes in history.items():
         left.plot(done + 1 + np.arange(len(changes)), np.maximum(changes, 1e-16), ".-", label=stage)
         done += len(changes)
-    left.set(title="Convergence", xlabel="Iteration", ylabel="Relative change of the image", yscale="log")
+    left.set(
+        title="Convergence", xlabel="Iteration", ylabel="Relative change of the image", yscale="log"
+    )
     left.xaxis.get_major_locator().set_params(integer=True)
     left.legend()
-    sizes, index = np.abs(residuals), np.broadcast_to(np.arange(residuals.shape[1]), residuals.shape)
+    sizes, index = (
+        np.abs(residuals),
+        np.broadcast_to(np.arange(residuals.shape[1]), residuals.shape),
+    )
     sizes = np.maximum(sizes, 1e-3 * np.median(sizes) or 1e-16)
     for chosen, name, colour in ((~outliers, "fitted", "0.55"), (outliers, "outliers", "tab:red")):
         thinned = slice(None, None, 1 + int(chosen.sum()) // _MOST_POINTS)
         label = f"{name} ({chosen.mean():.1%})"
-        right.plot(index[chosen][thinned], sizes[chosen][thinned], ".", ms=2, c=colour, label=label, rasterized=True)
+        right.plot(
+            index[chosen][thinned],
+            sizes[chosen][thinned],
+            ".",
+            ms=2,
+            c=colour,
+            label=label,
+            rasterized=True,
+        )
     right.set(title="Residuals", xlabel="Measurement", ylabel="|y − Ax|", yscale="log")
     right.legend(loc="lower right", markerscale=4)
     return encode_figure(figure, kind)

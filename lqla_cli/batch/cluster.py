@@ -23,7 +23,9 @@ def connected(address: str) -> Iterator[Any]:
         import dask
         from distributed import Client
     except ImportError as error:
-        raise LqlaError('--scheduler needs Dask; install it with: pip install ".[cluster]"') from error
+        raise LqlaError(
+            '--scheduler needs Dask; install it with: pip install ".[cluster]"'
+        ) from error
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
     with dask.config.set({"distributed.comm.timeouts.connect": f"{_CONNECT_SECONDS}s"}):
@@ -38,7 +40,9 @@ def connected(address: str) -> Iterator[Any]:
             yield client
 
 
-def on_cluster(client: Any, work: Work, tasks: Iterable[tuple[Item, Task]]) -> Generator[tuple[Item, Outcome], None, None]:
+def on_cluster(
+    client: Any, work: Work, tasks: Iterable[tuple[Item, Task]]
+) -> Generator[tuple[Item, Outcome], None, None]:
     """Each item with its outcome, as they finish, with two in flight for each worker thread.
 
     Dask runs a task again if its worker dies.
@@ -62,7 +66,9 @@ def on_cluster(client: Any, work: Work, tasks: Iterable[tuple[Item, Task]]) -> G
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = Outcome(error=f"{item.name}: each worker that took it died; it may need more memory")
+                outcome = Outcome(
+                    error=f"{item.name}: each worker that took it died; it may need more memory"
+                )
             future.release()
             yield item, outcome
     except Exception as error:

@@ -101,6 +101,8 @@ def by_key(files: Sequence[Found], clash: str) -> dict[str, Found]:
     groups = defaultdict(list)
     for file in files:
         groups[file.key].append(file)
-    if clashes := [" and ".join(str(f.path) for f in group) for group in groups.values() if len(group) > 1]:
+    if clashes := [
+        " and ".join(str(f.path) for f in group) for group in groups.values() if len(group) > 1
+    ]:
         raise LqlaError(f"these files {clash}; rename one of each:\n  " + "\n  ".join(clashes))
     return {key: group[0] for key, group in groups.items()}

@@ -39,11 +39,15 @@ def in_processes(
                 yield suspect[0], on_crash(suspect[1])
 
 
-def _until_broken(function: Callable[[Any], Any], calls: Iterator[tuple[Any, Any]], jobs: int) -> Any:
+def _until_broken(
+    function: Callable[[Any], Any], calls: Iterator[tuple[Any, Any]], jobs: int
+) -> Any:
     """Yields results, and returns the calls that a dying process took with it."""
     # A fork spares each process the imports, and is safe while this one has a single thread.
     fork = sys.platform == "linux" and threading.active_count() == 1
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork" if fork else "spawn"), _serve)
+    pool = ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("fork" if fork else "spawn"), _serve
+    )
     threads = max(1, thread_count() // jobs)
     pending: dict[Future[Any], tuple[Any, Any]] = {}
     lost: list[tuple[Any, Any]] = []

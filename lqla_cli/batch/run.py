@@ -52,7 +52,9 @@ def check_distinct(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     for path in outputs:
         key = path if path == STREAM else identity(path)
         if key in sources:
-            raise OptionError(f"the output {path} would replace the input {sources[key]}; choose another name")
+            raise OptionError(
+                f"the output {path} would replace the input {sources[key]}; choose another name"
+            )
         if key in taken and (path.is_file() or not path.exists()):
             raise OptionError(f"two outputs would both go to {path}; choose another name for one")
         taken.add(key)
@@ -100,7 +102,9 @@ def run_items(
 
 
 def _crashed(task: Task) -> Outcome:
-    return Outcome(error=f"{task.names[0]}: the process died while working on it; it may need more memory")
+    return Outcome(
+        error=f"{task.names[0]}: the process died while working on it; it may need more memory"
+    )
 
 
 def _written(item: Item, outcome: Outcome) -> Outcome:

@@ -43,7 +43,9 @@ class Corrupt(Job):
         noises = options.pop("noise")
         for noise in noises:
             measurements = lqla_cli.corrupt(measurements, noise=noise, label=task.label, **options)
-        summary = f"{size_text(measurements.y.shape)} measurements, corrupted by {' and '.join(noises)}"
+        summary = (
+            f"{size_text(measurements.y.shape)} measurements, corrupted by {' and '.join(noises)}"
+        )
         return Outcome({"output": encode_measurements(measurements)}, summary)
 
 
@@ -58,11 +60,15 @@ class Recover(Job):
                 check_same_size(reference, measurements.shape)
         recovery = lqla_cli.recover(measurements, progress=progress, **self.options)
         report = recovery.report
-        image, levels = encode_image(recovery.image, task.formats["output"], measurements.pixel_type)
+        image, levels = encode_image(
+            recovery.image, task.formats["output"], measurements.pixel_type
+        )
         if levels is not None:
             report["black_level"], report["white_level"] = levels
             if measurements.pixel_type is not None and levels != (0, 1):
-                notify(f"the PNG is scaled from {levels[0]:.4g} to {levels[1]:.4g}; .tif and .npy keep the values")
+                notify(
+                    f"the PNG is scaled from {levels[0]:.4g} to {levels[1]:.4g}; .tif and .npy keep the values"
+                )
         summary = (
             f"{size_text(measurements.shape)} image in {report['seconds']:.2f} s; {report['outliers']:,} of "
             f"{report['measurements']:,} measurements ({report['outlier_fraction']:.1%}) looked like outliers"
@@ -73,7 +79,9 @@ class Recover(Job):
             summary += f"; PSNR {score.psnr_db:.2f} dB"
         files = {"output": image, "report": encode_json(report)}
         if "plot" in task.formats:
-            files["plot"] = plots.diagnostics(recovery.history, recovery.residuals, recovery.outliers, task.formats["plot"])
+            files["plot"] = plots.diagnostics(
+                recovery.history, recovery.residuals, recovery.outliers, task.formats["plot"]
+            )
         return Outcome(files, summary)
 
 
@@ -84,5 +92,7 @@ class Compare(Job):
         image, reference = self._compared_image(task, 0), self._compared_image(task, 1)
         score, files = lqla_cli.score(reference, image, **self.options), {}
         if "plot" in task.formats:
-            files["plot"] = plots.comparison(*comparable(reference, image), score.psnr_db, task.formats["plot"])
+            files["plot"] = plots.comparison(
+                *comparable(reference, image), score.psnr_db, task.formats["plot"]
+            )
         return Outcome(files, f"PSNR {score.psnr_db:.2f} dB, SSIM {score.ssim:.4f}", asdict(score))

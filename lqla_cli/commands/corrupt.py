@@ -24,19 +24,29 @@ Examples:
 )
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
 @options.output("The new measurement file, a directory for several, or - for a pipe.")
-@click.option("--noise", type=click.Choice(list(NOISES)), multiple=True, default=["gmm"], help="Repeat it to stack several, in order.")
+@click.option(
+    "--noise",
+    type=click.Choice(list(NOISES)),
+    multiple=True,
+    default=["gmm"],
+    help="Repeat it to stack several, in order.",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Chooses the draws.")
 @click.option("--snr", default=20.0, help="gmm and gaussian: signal-to-noise ratio in dB.")
 @click.option("--xi", default=0.1, help="gmm: the share of outliers.")
 @click.option("--kappa", default=1000.0, help="gmm: their variance over that of the rest.")
 @click.option("--alpha", default=1.0, help="sas: the exponent, up to 2. Cauchy noise is 1.")
 @click.option("--gamma", default=1e-4, help="sas: the dispersion, in the units of y.")
-@click.option("--fraction", default=0.05, help="spikes, bitflip, dropout and saturate: the share struck.")
+@click.option(
+    "--fraction", default=0.05, help="spikes, bitflip, dropout and saturate: the share struck."
+)
 @click.option("--amplitude", default=10.0, help="spikes: their size in standard deviations of y.")
 @click.option("--bits", default=16, help="bitflip: the bits of a quantised sample.")
 @options.batch
 @click.pass_context
-def command(ctx: click.Context, files: tuple[Path, ...], output: Path, max_pixels: int, **rest: Any) -> None:
+def command(
+    ctx: click.Context, files: tuple[Path, ...], output: Path, max_pixels: int, **rest: Any
+) -> None:
     """Add noise and faults to measurement FILES: files, directories, or - for a pipe.
 
     In a batch, each file's draws follow from the seed and its relative path.

@@ -28,7 +28,13 @@ def command(image: Path | None, output: Path, quiet: bool) -> None:
     if STREAM in (image, output):
         raise OptionError("the demo needs files, not a pipe (-)")
     original = lqla_cli.read_image(image or sample_path("camera"))
-    names = ["clean.npz", "corrupted.npz", f"recovered.{lossless_format(original.dtype.name)}", "score.json", "demo.png"]
+    names = [
+        "clean.npz",
+        "corrupted.npz",
+        f"recovered.{lossless_format(original.dtype.name)}",
+        "score.json",
+        "demo.png",
+    ]
     clean, corrupted, recovered, scores, figure = paths = [output / name for name in names]
     check_outputs([image] if image else [], paths, make_folders=True)
     copies = {} if image else {output / "camera.png": sample_path("camera").read_bytes()}
@@ -47,7 +53,10 @@ def command(image: Path | None, output: Path, quiet: bool) -> None:
             step.command.invoke(ctx)
     measurements = lqla_cli.load(corrupted)
     problem = measurements.problem()
-    naive = np.moveaxis(problem.operator.adjoint(problem.y), 0, 2).reshape(original.shape) * measurements.scale
+    naive = (
+        np.moveaxis(problem.operator.adjoint(problem.y), 0, 2).reshape(original.shape)
+        * measurements.scale
+    )
     result = to_float(lqla_cli.read_image(recovered))
     before, after = (lqla_cli.score(original, picture).psnr_db for picture in (naive, result))
     panels = {
@@ -56,7 +65,9 @@ def command(image: Path | None, output: Path, quiet: bool) -> None:
         f"lqla: {after:.1f} dB": result,
     }
     write_whole({figure: plots.side_by_side(panels)})
-    click.echo(f"PSNR {after:.1f} dB from 40% of the measurements, a tenth of them outliers. See {figure}")
+    click.echo(
+        f"PSNR {after:.1f} dB from 40% of the measurements, a tenth of them outliers. See {figure}"
+    )
 
 
 def _word(word: object) -> str:

@@ -39,24 +39,75 @@ Examples:
 @click.argument("y")
 @options.output("The measurement file (.npz), or - for a pipe.")
 @click.option("--shape", type=options.Size(), metavar="HxW", help="The image's height and width.")
-@click.option("--operator", type=click.Choice(["dct", "hadamard", "fourier"]), help="The transform (dct unless given, or --matrix).")
-@click.option("--rows", metavar="FILE", help="The row of the transform or matrix behind each value.")
-@click.option("--mask", metavar="FILE", help="In place of --rows: nonzero where a row was measured.")
+@click.option(
+    "--operator",
+    type=click.Choice(["dct", "hadamard", "fourier"]),
+    help="The transform (dct unless given, or --matrix).",
+)
+@click.option(
+    "--rows", metavar="FILE", help="The row of the transform or matrix behind each value."
+)
+@click.option(
+    "--mask", metavar="FILE", help="In place of --rows: nonzero where a row was measured."
+)
 @click.option("--matrix", metavar="FILE", help="An explicit matrix, with one pattern to a row.")
-@click.option("--block", type=options.Size(), metavar="HxW", help="The matrix measures each block of this size.")
-@click.option("--order", type=click.Choice(["C", "F"], case_sensitive=False), default="C", help="Grids are flattened by rows (C) or, as in MATLAB, by columns (F).")
+@click.option(
+    "--block",
+    type=options.Size(),
+    metavar="HxW",
+    help="The matrix measures each block of this size.",
+)
+@click.option(
+    "--order",
+    type=click.Choice(["C", "F"], case_sensitive=False),
+    default="C",
+    help="Grids are flattened by rows (C) or, as in MATLAB, by columns (F).",
+)
 @click.option("--one-based", is_flag=True, help="Indices count from 1, as in MATLAB.")
-@click.option("--transpose", type=click.Choice(["y", "matrix"]), multiple=True, help="Transpose this array first.")
-@click.option("--decimal", type=click.Choice(list(_MARKS)), help="The decimal mark of text that leaves it in doubt.")
-@click.option("--unnormalised", is_flag=True, help="The patterns are ±1, or the FFT is unscaled: not orthonormal.")
+@click.option(
+    "--transpose",
+    type=click.Choice(["y", "matrix"]),
+    multiple=True,
+    help="Transpose this array first.",
+)
+@click.option(
+    "--decimal",
+    type=click.Choice(list(_MARKS)),
+    help="The decimal mark of text that leaves it in doubt.",
+)
+@click.option(
+    "--unnormalised",
+    is_flag=True,
+    help="The patterns are ±1, or the FFT is unscaled: not orthonormal.",
+)
 @click.option("--wavelet", default="haar", help="dct: the wavelet.")
 @click.option("--levels", default=3, help="dct: its levels.")
-@click.option("--ordering", type=click.Choice(ORDERINGS), help="hadamard: how rows are numbered (natural unless given).")
-@click.option("--pairs", is_flag=True, help="hadamard: each pattern's value is followed by its negative's.")
-@click.option("--permutation", metavar="FILE", help="hadamard: the pixel that each entry of a row meets.")
-@click.option("--centred/--not-centred", default=None, help="fourier: zero frequency is in the middle of the grid.")
-@click.option("--origin", type=click.Choice(["corner", "centre"]), help="fourier: centre if the image was ifftshifted first.")
-@click.option("--real/--complex", default=None, help="fourier: the image. These three are read from the data unless given.")
+@click.option(
+    "--ordering",
+    type=click.Choice(ORDERINGS),
+    help="hadamard: how rows are numbered (natural unless given).",
+)
+@click.option(
+    "--pairs", is_flag=True, help="hadamard: each pattern's value is followed by its negative's."
+)
+@click.option(
+    "--permutation", metavar="FILE", help="hadamard: the pixel that each entry of a row meets."
+)
+@click.option(
+    "--centred/--not-centred",
+    default=None,
+    help="fourier: zero frequency is in the middle of the grid.",
+)
+@click.option(
+    "--origin",
+    type=click.Choice(["corner", "centre"]),
+    help="fourier: centre if the image was ifftshifted first.",
+)
+@click.option(
+    "--real/--complex",
+    default=None,
+    help="fourier: the image. These three are read from the data unless given.",
+)
 @options.max_pixels
 @options.quiet
 def command(output: Path, decimal: str | None, max_pixels: int, quiet: bool, **rest: Any) -> None:
@@ -75,11 +126,15 @@ def command(output: Path, decimal: str | None, max_pixels: int, quiet: bool, **r
     for role, (path, name) in sources.items():
         with about(display_name(path)):
             mark = _MARKS.get(decimal or "")
-            arrays[role] = decode_foreign(contents[path], name, max_pixels, mark, path.suffix.lower())
+            arrays[role] = decode_foreign(
+                contents[path], name, max_pixels, mark, path.suffix.lower()
+            )
     recording = Recording(**rest | {role: array.values for role, array in arrays.items()})
     measurements = _assembled(recording, arrays)
     write_outputs({output: encode_measurements(measurements)})
-    Console(quiet).say(f"{output}: {size_text(measurements.y.shape)} measurements of a {size_text(measurements.shape)} image")
+    Console(quiet).say(
+        f"{output}: {size_text(measurements.y.shape)} measurements of a {size_text(measurements.shape)} image"
+    )
 
 
 def _assembled(recording: Recording, arrays: dict[str, Foreign]) -> Measurements:
@@ -93,8 +148,12 @@ def _assembled(recording: Recording, arrays: dict[str, Foreign]) -> Measurements
                 return assemble(replace(recording, y=with_blanks))
         for role in ("y", "rows"):
             if role in arrays and 0 < len(columns := arrays[role].columns) <= 12:
-                raise LqlaError(f"{mismatch}\nTo take one column for {role}, write FILE:NAME with one of: {', '.join(columns)}") from None
+                raise LqlaError(
+                    f"{mismatch}\nTo take one column for {role}, write FILE:NAME with one of: {', '.join(columns)}"
+                ) from None
         raise
     if with_blanks is not None and arrays.keys() == {"y"} and recording.operator == "hadamard":
-        notify("blank lines were passed over; if they stand for missing values, write NaN there or give --rows")
+        notify(
+            "blank lines were passed over; if they stand for missing values, write NaN there or give --rows"
+        )
     return measurements

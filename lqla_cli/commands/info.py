@@ -46,7 +46,10 @@ def _facts(measurements: Measurements) -> dict[str, Any]:
         "channels": measurements.channels,
         "pixel_type": measurements.pixel_type,
         "operator": design.name,
-        **{name: value.shape if isinstance(value, np.ndarray) else value for name, value in settings.items()},
+        **{
+            name: value.shape if isinstance(value, np.ndarray) else value
+            for name, value in settings.items()
+        },
         "measurements": len(measurements.rows),
         "ratio": len(measurements.rows) / (height * width),
         "scale": measurements.scale,
@@ -56,7 +59,11 @@ def _facts(measurements: Measurements) -> dict[str, Any]:
 
 
 def _corruption(record: dict[str, Any]) -> str:
-    settings = [f"{name} {_text(value)}" for name, value in record.items() if name not in ("noise", "signal_std")]
+    settings = [
+        f"{name} {_text(value)}"
+        for name, value in record.items()
+        if name not in ("noise", "signal_std")
+    ]
     return f"{record.get('noise')} ({', '.join(settings)})"
 
 

@@ -28,16 +28,38 @@ Examples:
 @click.option("--ratio", default=0.4, help="Measurements per pixel: above 0, up to 1.")
 @click.option("--seed", default=0, help="Chooses the rows.")
 @click.option("--gray", is_flag=True, help="Measure a colour image's luma only.")
-@click.option("--operator", type=click.Choice(list(OPERATORS)), default="dct", help="dct is the paper's. The others act on pixels.")
+@click.option(
+    "--operator",
+    type=click.Choice(list(OPERATORS)),
+    default="dct",
+    help="dct is the paper's. The others act on pixels.",
+)
 @click.option("--wavelet", default="haar", help="dct: any orthogonal PyWavelets wavelet.")
 @click.option("--levels", default=3, help="dct: levels of the wavelet transform.")
-@click.option("--sampling", type=click.Choice(_SAMPLINGS), help="hadamard and fourier: which rows to take (variable-density unless given).")
-@click.option("--ordering", type=click.Choice(ORDERINGS), help="hadamard: how rows are numbered (natural unless given).")
-@click.option("--pairs", is_flag=True, help="hadamard: record each pattern's positive and negative half.")
-@click.option("--block", type=options.Size(), metavar="HxW", help="gaussian and bernoulli: the block (32x32 unless given).")
+@click.option(
+    "--sampling",
+    type=click.Choice(_SAMPLINGS),
+    help="hadamard and fourier: which rows to take (variable-density unless given).",
+)
+@click.option(
+    "--ordering",
+    type=click.Choice(ORDERINGS),
+    help="hadamard: how rows are numbered (natural unless given).",
+)
+@click.option(
+    "--pairs", is_flag=True, help="hadamard: record each pattern's positive and negative half."
+)
+@click.option(
+    "--block",
+    type=options.Size(),
+    metavar="HxW",
+    help="gaussian and bernoulli: the block (32x32 unless given).",
+)
 @options.page
 @options.batch
-def command(images: tuple[Path, ...], output: Path, page: int | None, max_pixels: int, **rest: Any) -> None:
+def command(
+    images: tuple[Path, ...], output: Path, page: int | None, max_pixels: int, **rest: Any
+) -> None:
     """Take compressed measurements of IMAGES: files, directories, or - for a pipe.
 
     Reads PNG, TIFF, JPEG, BMP, PGM/PPM, WebP, GIF and .npy.

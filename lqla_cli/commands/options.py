@@ -19,8 +19,12 @@ PATH = click.Path(path_type=Path, readable=False, allow_dash=True)
 class Size(click.ParamType):
     name = "HxW"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[int, int]:
-        match = re.fullmatch(r"\s*0*([1-9]\d{0,17})\s*(?:[xX×,]\s*0*([1-9]\d{0,17})\s*)?", str(value))
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[int, int]:
+        match = re.fullmatch(
+            r"\s*0*([1-9]\d{0,17})\s*(?:[xX×,]\s*0*([1-9]\d{0,17})\s*)?", str(value)
+        )
         if not match:
             self.fail(f"{value!r} is not a height and a width, such as 256x320", param, ctx)
         return int(match[1]), int(match[2] or match[1])
@@ -58,12 +62,24 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 
 
 quiet = click.option("--quiet", is_flag=True, callback=_hush, help="Show only warnings and errors.")
-page = click.option("--page", type=click.IntRange(1), help="The page of a multi-page image, from 1.")
-max_pixels = click.option("--max-pixels", type=_Pixels(), default=MAX_PIXELS, help="Refuse a larger image.")
-jobs = click.option("-j", "--jobs", type=click.IntRange(1), show_default="one for each core", help="Processes to run at once.")
+page = click.option(
+    "--page", type=click.IntRange(1), help="The page of a multi-page image, from 1."
+)
+max_pixels = click.option(
+    "--max-pixels", type=_Pixels(), default=MAX_PIXELS, help="Refuse a larger image."
+)
+jobs = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    show_default="one for each core",
+    help="Processes to run at once.",
+)
 batch = together(
     jobs,
-    click.option("--skip-existing", is_flag=True, help="Leave finished outputs alone, to resume a run."),
+    click.option(
+        "--skip-existing", is_flag=True, help="Leave finished outputs alone, to resume a run."
+    ),
     click.option("--scheduler", metavar="ADDRESS", help="Run the jobs on this Dask scheduler."),
     max_pixels,
     quiet,

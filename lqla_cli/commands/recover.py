@@ -47,24 +47,61 @@ Examples:
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
 @options.output("The image (.png, .tif or .npy), a directory for several, or - for a pipe.")
 @click.option("--prior", type=click.Choice(list(PRIORS)), help="Where the penalty acts: see below.")
-@click.option("--penalty", type=click.Choice([*PENALTIES, *ALIASES]), default="lq", metavar="[lq|l1|l0|scad|mcp]", help="soft, hard and mc are aliases of l1, l0 and mcp.")
+@click.option(
+    "--penalty",
+    type=click.Choice([*PENALTIES, *ALIASES]),
+    default="lq",
+    metavar="[lq|l1|l0|scad|mcp]",
+    help="soft, hard and mc are aliases of l1, l0 and mcp.",
+)
 @click.option("--q", default=0.5, help="lq: the exponent, from 0 to 1.")
 @click.option("--scad-a", type=float, show_default="3.7", help="scad: the knee, above 2.")
 @click.option("--mcp-gamma", type=float, show_default="3", help="mcp: the knee, above 1.")
 @click.option("--lam", type=float, show_default="auto", help="scad and mcp: their λ.")
-@click.option("--mu", default="auto", callback=_mu, metavar="FLOAT|auto", help="The penalty's weight against the loss.")
-@click.option("--method", type=click.Choice(METHODS), default="lqla", help="lqla tunes itself. The others are the paper's, for comparison.")
+@click.option(
+    "--mu",
+    default="auto",
+    callback=_mu,
+    metavar="FLOAT|auto",
+    help="The penalty's weight against the loss.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="lqla",
+    help="lqla tunes itself. The others are the paper's, for comparison.",
+)
 @click.option("--max-iter", type=int, show_default="1000", help="The most iterations.")
-@click.option("--tol", type=float, show_default="auto", help="Run ADMM until the image changes by less than this.")
-@click.option("--noise-bound", type=float, help="Paper's methods: take the largest μ whose residual's norm is within this.")
+@click.option(
+    "--tol",
+    type=float,
+    show_default="auto",
+    help="Run ADMM until the image changes by less than this.",
+)
+@click.option(
+    "--noise-bound",
+    type=float,
+    help="Paper's methods: take the largest μ whose residual's norm is within this.",
+)
 @click.option("--eps", type=float, show_default="1e-3", help="lqla-paper: the smoothing ε.")
 @click.option("--rho", type=float, help="lqla-paper, yall1 and lqls: ADMM's ρ.")
-@click.option("--tau1", type=float, show_default="0.99/λmax", help="lqla-paper, yall1 and l1ls: the step τ₁.")
+@click.option(
+    "--tau1", type=float, show_default="0.99/λmax", help="lqla-paper, yall1 and l1ls: the step τ₁."
+)
 @click.option("--tau2", type=float, show_default="2ε", help="lqla-paper: the step τ₂.")
-@click.option("--reference", type=options.PATH, help="Add PSNR and SSIM to the report. It never changes the image.")
+@click.option(
+    "--reference",
+    type=options.PATH,
+    help="Add PSNR and SSIM to the report. It never changes the image.",
+)
 @click.option("--report", type=options.PATH, show_default="OUT.json", help="The JSON report.")
 @click.option("--plot", type=options.PATH, help="Draw the convergence and the residuals.")
-@click.option("--format", "kind", type=click.Choice(["png", "tif", "npy"]), help="For a directory or a pipe (png unless the source needs tif).")
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["png", "tif", "npy"]),
+    help="For a directory or a pipe (png unless the source needs tif).",
+)
 @options.page
 @options.batch
 def command(files: tuple[Path, ...], page: int | None, max_pixels: int, **rest: Any) -> None:
@@ -73,7 +110,9 @@ def command(files: tuple[Path, ...], page: int | None, max_pixels: int, **rest: 
     Nothing needs tuning. In a batch, --reference, --report and --plot name directories.
     """
     runner = take_runner(rest)
-    places = _Places(*(rest.pop(name) for name in ("output", "report", "plot", "reference", "kind")))
+    places = _Places(
+        *(rest.pop(name) for name in ("output", "report", "plot", "reference", "kind"))
+    )
     Settings(**rest)
     refuse_terminal(places.output)
     items = places.batch(files) if is_batch(files) else [places.lone(files[0])]
@@ -131,6 +170,8 @@ class _Places:
         if self.reference is None:
             return {}
         if not self.reference.is_dir():
-            raise OptionError(f"with several inputs, --reference must be a directory, and {self.reference} is not")
+            raise OptionError(
+                f"with several inputs, --reference must be a directory, and {self.reference} is not"
+            )
         found = by_key(find([self.reference], IMAGES, [self.output]), "are references of one name")
         return {key: file.path for key, file in found.items()}

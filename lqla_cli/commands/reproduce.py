@@ -32,14 +32,38 @@ Examples:
 )
 @click.argument("figure", type=click.Choice(["convergence", "sparsity", "images"]))
 @click.argument("images", nargs=-1, type=options.PATH)
-@options.output("The directory for the plots and their JSON.", required=False, default="lqla-figures")
-@click.option("--trials", type=click.IntRange(1), default=20, help="sparsity: trials for each point. The paper ran 200.")
-@click.option("--size", type=click.IntRange(1), default=256, help="images: a larger one is shrunk to at most this side.")
-@click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="Chooses signals, rows and noise.")
+@options.output(
+    "The directory for the plots and their JSON.", required=False, default="lqla-figures"
+)
+@click.option(
+    "--trials",
+    type=click.IntRange(1),
+    default=20,
+    help="sparsity: trials for each point. The paper ran 200.",
+)
+@click.option(
+    "--size",
+    type=click.IntRange(1),
+    default=256,
+    help="images: a larger one is shrunk to at most this side.",
+)
+@click.option(
+    "--seed", type=click.IntRange(0, 2**62), default=0, help="Chooses signals, rows and noise."
+)
 @options.jobs
 @options.page
 @options.quiet
-def command(figure: str, images: tuple[Path, ...], output: Path, trials: int, size: int, seed: int, jobs: int | None, page: int | None, quiet: bool) -> None:
+def command(
+    figure: str,
+    images: tuple[Path, ...],
+    output: Path,
+    trials: int,
+    size: int,
+    seed: int,
+    jobs: int | None,
+    page: int | None,
+    quiet: bool,
+) -> None:
     """Redraw the paper's Fig. 1 (convergence), Fig. 2 (sparsity) or Figs. 4 and 5 (images).
 
     The last takes IMAGES of your own, in place of the phantom and the sample photograph.
@@ -49,13 +73,23 @@ def command(figure: str, images: tuple[Path, ...], output: Path, trials: int, si
     if STREAM in (output, *images):
         raise OptionError("reproduce needs files and a directory, not a pipe (-)")
     check_writable(output / f"{figure}.json", make_folders=True)
-    experiment: Experiment = Convergence(seed) if figure == "convergence" else Sparsity(seed, trials)
+    experiment: Experiment = (
+        Convergence(seed) if figure == "convergence" else Sparsity(seed, trials)
+    )
     if figure == "images":
-        found = by_key(find(images or [sample_path("phantom"), sample_path("camera")], IMAGES, [output]), "share a name")
+        found = by_key(
+            find(images or [sample_path("phantom"), sample_path("camera")], IMAGES, [output]),
+            "share a name",
+        )
         check_distinct([file.path for file in found.values()], output.glob("images_*.png"))
-        experiment = Images(seed, {name: _prepared(file.path, page, size) for name, file in found.items()})
+        experiment = Images(
+            seed, {name: _prepared(file.path, page, size) for name, file in found.items()}
+        )
     with Console(quiet) as console:
-        files = {output / name: data for name, data in experiment.run(jobs or thread_count(), console.progress).items()}
+        files = {
+            output / name: data
+            for name, data in experiment.run(jobs or thread_count(), console.progress).items()
+        }
         write_whole(files)
         console.say("\n".join(map(str, files)))
 
@@ -67,4 +101,8 @@ def _prepared(path: Path, page: int | None, size: int) -> Array:
     height, width = (side // factor for side in image.shape)
     if factor > 1:
         notify(f"{path} was shrunk to {height}x{width}; raise --size to keep it larger")
-    return image[: height * factor, : width * factor].reshape(height, factor, width, factor).mean(axis=(1, 3))
+    return (
+        image[: height * factor, : width * factor]
+        .reshape(height, factor, width, factor)
+        .mean(axis=(1, 3))
+    )

@@ -30,7 +30,9 @@ def mirrored(sources: Sequence[Path], kind: Kind, folders: Iterable[Path | None]
     folders = [folder for folder in folders if folder is not None]
     for folder in folders:
         if folder == STREAM or (folder.exists() and not folder.is_dir()):
-            raise OptionError(f"with several inputs, the output must be a directory, and {folder} is not")
+            raise OptionError(
+                f"with several inputs, the output must be a directory, and {folder} is not"
+            )
     return list(by_key(find(sources, kind, folders), "would share an output").values())
 
 
@@ -49,7 +51,9 @@ def npz_items(sources: Sequence[Path], kind: Kind, output: Path) -> list[Item]:
     return [Item(file.key, (file.path,), {"output": output / f"{file.stem}.npz"}) for file in files]
 
 
-def check_outputs(inputs: Iterable[Path], outputs: Sequence[Path], *, make_folders: bool = False) -> None:
+def check_outputs(
+    inputs: Iterable[Path], outputs: Sequence[Path], *, make_folders: bool = False
+) -> None:
     """Find out now, and not after the work, if the outputs cannot be written."""
     check_distinct(inputs, outputs)
     probed = {path.parent: path for path in outputs if path != STREAM} if make_folders else {}
@@ -76,7 +80,9 @@ class Runner:
         inputs = [path for item in items for path in item.inputs]
         if inputs.count(STREAM) > 1:
             raise OptionError("only one input can come from standard input")
-        check_outputs(inputs, [path for item in items for path in item.outputs.values()], make_folders=batch)
+        check_outputs(
+            inputs, [path for item in items for path in item.outputs.values()], make_folders=batch
+        )
         todo = [item for item in items if not (self.skip_existing and is_done(item))]
         succeeded = []
         with Console(self.quiet) as console:
@@ -98,8 +104,14 @@ class Runner:
                         console.progress("files", count, len(todo))
             skipped = len(items) - len(todo)
             if batch or skipped:
-                counts = {"done": len(succeeded), "skipped as existing": skipped, "failed": len(self.failures)}
-                console.say(", ".join(f"{n} {word}" for word, n in counts.items() if n or word == "done"))
+                counts = {
+                    "done": len(succeeded),
+                    "skipped as existing": skipped,
+                    "failed": len(self.failures),
+                }
+                console.say(
+                    ", ".join(f"{n} {word}" for word, n in counts.items() if n or word == "done")
+                )
             elif "output" in items[0].outputs:
                 console.say(f"{_name(items[0].outputs['output'])}: {succeeded[0][1].summary}")
         return succeeded

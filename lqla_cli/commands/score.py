@@ -33,12 +33,20 @@ Examples:
 @click.argument("reference", type=options.PATH)
 @click.argument("images", nargs=-1, required=True, type=options.PATH)
 @options.output("JSON, or CSV for a name that ends in .csv.", required=False, default="-")
-@click.option("--min-psnr", type=float, metavar="DB", help="Exit with status 1 if any image scores less.")
-@click.option("--peak", type=float, help="The PSNR's peak: 1, or a float reference's range, unless given.")
-@click.option("--plot", type=options.PATH, help="Draw reference, result and error (a directory in a batch).")
+@click.option(
+    "--min-psnr", type=float, metavar="DB", help="Exit with status 1 if any image scores less."
+)
+@click.option(
+    "--peak", type=float, help="The PSNR's peak: 1, or a float reference's range, unless given."
+)
+@click.option(
+    "--plot", type=options.PATH, help="Draw reference, result and error (a directory in a batch)."
+)
 @options.page
 @options.batch
-def command(reference: Path, images: tuple[Path, ...], output: Path, min_psnr: float | None, **rest: Any) -> None:
+def command(
+    reference: Path, images: tuple[Path, ...], output: Path, min_psnr: float | None, **rest: Any
+) -> None:
     """Compare IMAGES with REFERENCE: PSNR, SSIM, mean squared error and relative error.
 
     If REFERENCE is a directory, files pair up by relative path without the extension.
@@ -56,31 +64,56 @@ def command(reference: Path, images: tuple[Path, ...], output: Path, min_psnr: f
         items, unpaired = _pairs(reference, images, rest["plot"])
     else:
         plot = {} if rest["plot"] is None else {"plot": rest["plot"]}
-        items = [Item("", (images[0], reference), plot, {role: figure_format(path) for role, path in plot.items()})]
+        items = [
+            Item(
+                "",
+                (images[0], reference),
+                plot,
+                {role: figure_format(path) for role, path in plot.items()},
+            )
+        ]
     plots = [path for item in items for path in item.outputs.values()]
-    check_outputs([path for item in items for path in item.inputs], [output, *plots], make_folders=batch)
+    check_outputs(
+        [path for item in items for path in item.inputs], [output, *plots], make_folders=batch
+    )
     scored = runner.run(Compare({"peak": rest["peak"]}, rest["max_pixels"], rest["page"]), items)
     rows = [
-        {"name": item.label or item.name, "reference": str(item.inputs[1]), "image": item.name, **outcome.values}
+        {
+            "name": item.label or item.name,
+            "reference": str(item.inputs[1]),
+            "image": item.name,
+            **outcome.values,
+        }
         for item, outcome in sorted(scored, key=lambda pair: pair[0].label)
     ]
-    means = {name: math.fsum(row[name] for row in rows) / len(rows) if rows else None for name in _COLUMNS[:-1]}
+    means = {
+        name: math.fsum(row[name] for row in rows) / len(rows) if rows else None
+        for name in _COLUMNS[:-1]
+    }
     if output.suffix.lower() == ".csv":
         data = encode_csv(["name", *_COLUMNS], [*rows, *[{"name": "mean", **means}] * batch])
     elif batch:
         totals = {f"mean_{name}": value for name, value in means.items()}
-        data = encode_json({"images": rows, **totals, "unpaired": unpaired, "failed": sorted(runner.failures)})
+        data = encode_json(
+            {"images": rows, **totals, "unpaired": unpaired, "failed": sorted(runner.failures)}
+        )
     else:
         data = encode_json(scored[0][1].values)
     write_outputs({output: data})
-    low = [f"{row['image']}: PSNR {row['psnr_db']:.2f} dB is below --min-psnr {min_psnr:g}" for row in rows if min_psnr is not None and row["psnr_db"] < min_psnr]
+    low = [
+        f"{row['image']}: PSNR {row['psnr_db']:.2f} dB is below --min-psnr {min_psnr:g}"
+        for row in rows
+        if min_psnr is not None and row["psnr_db"] < min_psnr
+    ]
     if low and not batch:
         raise LqlaError(low[0])
     runner.failures += low
     runner.finish()
 
 
-def _pairs(reference: Path, images: tuple[Path, ...], plots: Path | None) -> tuple[list[Item], list[str]]:
+def _pairs(
+    reference: Path, images: tuple[Path, ...], plots: Path | None
+) -> tuple[list[Item], list[str]]:
     """The items, and the files that have no partner. A lone reference serves all the images."""
     if STREAM in (reference, *images, plots):
         raise OptionError("a pipe (-) cannot be part of a batch")
@@ -100,7 +133,14 @@ def _pairs(reference: Path, images: tuple[Path, ...], plots: Path | None) -> tup
     items = []
     for key in sorted(results.keys() & references.keys()):
         plot = {} if plots is None else {"plot": plots / f"{results[key].stem}.png"}
-        items.append(Item(results[key].relative, (results[key].path, references[key]), plot, dict.fromkeys(plot, "png")))
+        items.append(
+            Item(
+                results[key].relative,
+                (results[key].path, references[key]),
+                plot,
+                dict.fromkeys(plot, "png"),
+            )
+        )
     if not items:
         raise LqlaError(f"no image has a partner of the same relative path in {reference}")
     return items, unpaired

@@ -60,7 +60,10 @@ def _splat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_define(lanes.total, types.float32, _RowType)
 def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, name = ir.FunctionType(_FLOAT, [_FLOAT, _VECTOR]), f"llvm.vector.reduce.fadd.v{lanes.LANES}f32"
+    kind, name = (
+        ir.FunctionType(_FLOAT, [_FLOAT, _VECTOR]),
+        f"llvm.vector.reduce.fadd.v{lanes.LANES}f32",
+    )
     reduce = get_or_insert_function(builder.module, kind, name)
     return builder.call(reduce, [_FLOAT(0), arguments[0]], fastmath=_FLAGS)
 
@@ -69,5 +72,9 @@ def _arithmetic(instruction: str) -> Callable[..., Any]:
     return lambda _, builder, __, arguments: getattr(builder, instruction)(*arguments, flags=_FLAGS)
 
 
-for _operator, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
+for _operator, _instruction in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+):
     _define(_operator, _ROW, _RowType, _RowType)(_arithmetic(_instruction))

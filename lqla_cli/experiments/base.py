@@ -25,7 +25,9 @@ class Experiment(ABC):
     def run(self, jobs: int, progress: Progress) -> dict[str, bytes]:
         pieces, results = self.pieces(), {}
         progress("runs", 0, len(pieces))
-        for index, result in in_processes(self.work, enumerate(pieces), min(jobs, len(pieces)), _died):
+        for index, result in in_processes(
+            self.work, enumerate(pieces), min(jobs, len(pieces)), _died
+        ):
             results[index] = result
             progress("runs", len(results), len(pieces))
         return self.files([results[index] for index in range(len(pieces))])

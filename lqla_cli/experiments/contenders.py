@@ -50,7 +50,9 @@ def at_best_mu(
         grid = grids[method.power] * unit_mu(contender.penalty, method.power, size)
         mu = np.tile(grid, len(y)).astype(np.float32)[:, None]
         x = (start * (not method.convex)).repeat(len(grid), axis=0)
-        iterates = method.iterates(A, y.repeat(len(grid), axis=0), contender.penalty, mu, x, Steps())
+        iterates = method.iterates(
+            A, y.repeat(len(grid), axis=0), contender.penalty, mu, x, Steps()
+        )
         x = converge(iterates, x)[0].reshape(len(y), len(grid), -1)
         best = np.linalg.norm(x - truth[:, None], axis=2).argmin(axis=1)
         x = x[np.arange(len(y)), best]

@@ -41,7 +41,11 @@ class Convergence(Experiment):
             changes.append(np.linalg.norm(new - x))
             errors.append(np.linalg.norm(new - truth))
             x = new
-        return {"converged": max(changes[-100:]) < 1e-9, "change": changes, "relative_error": errors}
+        return {
+            "converged": max(changes[-100:]) < 1e-9,
+            "change": changes,
+            "relative_error": errors,
+        }
 
     def files(self, results: list[dict[str, Any]]) -> dict[str, bytes]:
         figure, ((left, right),) = plots.new_figure(1, 2, (5.2, 4))
@@ -51,6 +55,17 @@ class Convergence(Experiment):
         left.set(xlabel="Iteration", ylabel="Change of x in one iteration")
         right.set(xlabel="Iteration", ylabel="Relative error")
         left.legend()
-        figure.suptitle(f"LqLA-ADMM with q = 0.5 and μ = {_MU}: K = {_SPARSITY}, Gaussian mixture at 30 dB")
-        numbers = {"sparsity": _SPARSITY, "q": 0.5, "mu": _MU, "seed": self.seed, **dict(zip(_CURVES, results, strict=True))}
-        return {"convergence.png": plots.encode_figure(figure), "convergence.json": encode_json(numbers)}
+        figure.suptitle(
+            f"LqLA-ADMM with q = 0.5 and μ = {_MU}: K = {_SPARSITY}, Gaussian mixture at 30 dB"
+        )
+        numbers = {
+            "sparsity": _SPARSITY,
+            "q": 0.5,
+            "mu": _MU,
+            "seed": self.seed,
+            **dict(zip(_CURVES, results, strict=True)),
+        }
+        return {
+            "convergence.png": plots.encode_figure(figure),
+            "convergence.json": encode_json(numbers),
+        }

@@ -15,7 +15,9 @@ from lqla_cli.files.reports import encode_json
 from lqla_cli.solvers.baselines import on_coefficients
 from lqla_cli.solvers.robust import mad
 
-_NOISES = {noise.name: title for title, noise in paper_noises(20).items() if noise.name != "gaussian"}
+_NOISES = {
+    noise.name: title for title, noise in paper_noises(20).items() if noise.name != "gaussian"
+}
 _GRIDS = {1: np.geomspace(0.2, 2.2, 7), 2: np.geomspace(0.3, 100, 7)}
 _ORACLE = "the true image"
 
@@ -33,18 +35,32 @@ class Images(Experiment):
         """Each method's picture and numbers."""
         noise, name = piece
         image = self.images[name]
-        measurements = lqla_cli.corrupt(lqla_cli.measure(image, seed=self.seed), noise=noise, seed=self.seed)
+        measurements = lqla_cli.corrupt(
+            lqla_cli.measure(image, seed=self.seed), noise=noise, seed=self.seed
+        )
         problem, scale = measurements.problem(), measurements.scale
         A, basis = on_coefficients(problem)
         truth = basis.forward(image[None] / scale)
         runs = [
             (method, basis.inverse(x)[0] * scale, mu[0], _ORACLE)
-            for method, x, mu in at_best_mu(A, problem.y, truth, _GRIDS, float(mad(problem.y)[0, 0]))
+            for method, x, mu in at_best_mu(
+                A, problem.y, truth, _GRIDS, float(mad(problem.y)[0, 0])
+            )
         ]
         tuned = lqla_cli.recover(measurements)
         runs.append(("lqla (default)", tuned.image, tuned.report["mu"], "self-tuned"))
         return [
-            (picture, {"image": name, "noise": noise, "method": method, "mu": mu, "mu_chosen_by": chooser, "psnr_db": lqla_cli.score(image, picture).psnr_db})
+            (
+                picture,
+                {
+                    "image": name,
+                    "noise": noise,
+                    "method": method,
+                    "mu": mu,
+                    "mu_chosen_by": chooser,
+                    "psnr_db": lqla_cli.score(image, picture).psnr_db,
+                },
+            )
             for method, picture, mu, chooser in runs
         ]
 
@@ -56,8 +72,12 @@ class Images(Experiment):
                 levels = plots.levels_for(image)
                 plots.show_image(panels[0], image, name, levels)
                 for panel, (picture, row) in zip(panels[1:], next(rows), strict=True):
-                    how = f"μ picked on {_ORACLE}" if row["mu_chosen_by"] == _ORACLE else "self-tuned"
-                    plots.show_image(panel, picture, f"{row['method']}: {row['psnr_db']:.1f} dB\n{how}", levels)
+                    how = (
+                        f"μ picked on {_ORACLE}" if row["mu_chosen_by"] == _ORACLE else "self-tuned"
+                    )
+                    plots.show_image(
+                        panel, picture, f"{row['method']}: {row['psnr_db']:.1f} dB\n{how}", levels
+                    )
             figure.suptitle(f"{title}; 40% of the measurements")
             files[f"images_{noise}.png"] = plots.encode_figure(figure)
         numbers = {"seed": self.seed, "results": [row for runs in results for _, row in runs]}

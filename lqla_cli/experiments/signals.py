@@ -8,7 +8,9 @@ from lqla_cli.noise import Noise
 N, M = 512, 200
 
 
-def sparse_problems(sparsity: int, count: int, noise: Noise, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+def sparse_problems(
+    sparsity: int, count: int, noise: Noise, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
     """One matrix, and `count` signals with their noisy measurements."""
     A = np.linalg.qr(rng.standard_normal((N, M)))[0].T
     x = np.zeros((count, N))

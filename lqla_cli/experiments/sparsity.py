@@ -48,7 +48,9 @@ class Sparsity(Experiment):
             panel.grid(alpha=0.3)
         panels[0].set_ylabel("Share of trials with relative error ≤ 0.01")
         panels[0].legend(fontsize=9)
-        figure.suptitle(f"n = {N}, m = {M}, {self.trials} trials; μ picked on the true signal, as in the paper")
+        figure.suptitle(
+            f"n = {N}, m = {M}, {self.trials} trials; μ picked on the true signal, as in the paper"
+        )
         numbers = {
             "n": N,
             "m": M,
@@ -57,7 +59,8 @@ class Sparsity(Experiment):
             "mu_chosen_by": "the true signal",
             "sparsity": self.sparsities,
             "success_rate": {
-                noise.name: dict(zip(CONTENDERS, table, strict=True)) for noise, table in zip(_NOISES.values(), rates, strict=True)
+                noise.name: dict(zip(CONTENDERS, table, strict=True))
+                for noise, table in zip(_NOISES.values(), rates, strict=True)
             },
         }
         return {"sparsity.png": plots.encode_figure(figure), "sparsity.json": encode_json(numbers)}

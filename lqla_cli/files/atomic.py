@@ -96,7 +96,7 @@ class _Draft:
 
     def publish(self) -> None:
         if self._direct:
-            return
+            return None
         if self._nameless:
             with contextlib.suppress(FileExistsError):
                 return self._link(self._target)

@@ -33,19 +33,23 @@ def split_name(argument: str) -> tuple[Path, str | None]:
     """FILE:NAME as its two parts. A file whose own name has the colon comes first."""
     if not os.path.exists(argument):
         cuts = [k for k, character in enumerate(argument) if character == ":"][::-1]
-        for cut in [k for k in cuts if os.path.exists(argument[:k])] or [k for k in cuts if k > 1 or argument[0] == "-"]:
+        for cut in [k for k in cuts if os.path.exists(argument[:k])] or [
+            k for k in cuts if k > 1 or argument[0] == "-"
+        ]:
             return Path(argument[:cut]), argument[cut + 1 :]
     return Path(argument), None
 
 
-def decode_foreign(data: bytes, name: str | None, max_pixels: int, decimal: str | None = None, suffix: str = "") -> Foreign:
+def decode_foreign(
+    data: bytes, name: str | None, max_pixels: int, decimal: str | None = None, suffix: str = ""
+) -> Foreign:
     """The variable or column called `name`, or the only one that there is."""
     if not data:
         raise LqlaError("the file is empty")
     if data.startswith(npy.NPY_MAGIC):
         values = npy.read_array(io.BytesIO(data), len(data), "the array", max_pixels)
         if values.dtype.names:
-            values = values[_choose("field", {key: values.shape for key in values.dtype.names}, name)]
+            values = values[_choose("field", dict.fromkeys(values.dtype.names, values.shape), name)]
         elif name is not None:
             raise LqlaError(f"a .npy file holds one array and no {name!r}; leave out :{name}")
     elif data.startswith(npy.ZIP_MAGIC):
@@ -67,7 +71,9 @@ def decode_foreign(data: bytes, name: str | None, max_pixels: int, decimal: str 
     else:
         return _from_text(data, name, max_pixels, decimal)
     if values.dtype.kind not in "biufc" or values.size == 0:
-        raise LqlaError(f"the array holds no numbers: it is {size_text(values.shape)} of {values.dtype}")
+        raise LqlaError(
+            f"the array holds no numbers: it is {size_text(values.shape)} of {values.dtype}"
+        )
     return Foreign(values)
 
 
@@ -84,7 +90,9 @@ def _choose(kind: str, shapes: dict[str, tuple[int, ...]], name: str | None) -> 
     if not shapes:
         raise LqlaError(f"the file has no numeric {kind}")
     listed = ", ".join(f"{key} ({size_text(shape)})" for key, shape in shapes.items())
-    problem = f"there are several {kind}s" if name is None else f"there is no numeric {kind} {name!r}"
+    problem = (
+        f"there are several {kind}s" if name is None else f"there is no numeric {kind} {name!r}"
+    )
     raise LqlaError(f"{problem}; pick one as FILE:NAME from {listed}")
 
 
@@ -98,7 +106,9 @@ def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | No
         elif (row := _match(name, [[label] for label in table.row_names])) is not None:
             return Foreign(values[row])
         else:
-            raise LqlaError(f"there is no numeric column {name!r}; pick one as FILE:NAME from {', '.join(columns[:20])}")
+            raise LqlaError(
+                f"there is no numeric column {name!r}; pick one as FILE:NAME from {', '.join(columns[:20])}"
+            )
     with_blanks = None
     if table.places[-1] >= len(values):
         with_blanks = np.full((table.places[-1] + 1, values.shape[1]), np.nan, values.dtype)
@@ -109,7 +119,9 @@ def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | No
 def _match(name: str, known: list[list[str]]) -> int | None:
     """The index of the one entry that goes by `name`, exactly or else in another case."""
     for spelling in (str, str.casefold):
-        found = [k for k, names in enumerate(known) if spelling(name.strip()) in map(spelling, names)]
+        found = [
+            k for k, names in enumerate(known) if spelling(name.strip()) in map(spelling, names)
+        ]
         if len(found) > 1:
             places = ", ".join(known[k][-1] for k in found)
             raise LqlaError(f"several columns are called {name!r}; pick one by its place: {places}")

@@ -86,7 +86,11 @@ def _frame(image: Any, request: Request) -> Raster:
 
 
 def _grey_if_it_is(samples: Array) -> Array:
-    if samples.ndim == 3 and samples.shape[2] >= 3 and (samples[..., :2] == samples[..., 2:3]).all():
+    if (
+        samples.ndim == 3
+        and samples.shape[2] >= 3
+        and (samples[..., :2] == samples[..., 2:3]).all()
+    ):
         return samples[..., 2:]
     return samples
 
@@ -129,7 +133,9 @@ def _tiff(request: Request) -> Raster:
         page = pages[request.choose_page(len(pages))]
         check_size("the image", (page.imagelength, page.imagewidth), request.max_pixels)
         check_size("the image", page.shaped, request.max_pixels, per_pixel=5)
-        if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > len(request.data):
+        if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > len(
+            request.data
+        ):
             raise LqlaError("the TIFF file is truncated")
         samples = page.asarray(squeeze=False, maxworkers=1)
         samples = samples[:, request.choose_page(page.imagedepth) if page.imagedepth > 1 else 0]
@@ -151,12 +157,16 @@ def _tiff_colours(page: Any, samples: Array) -> Array:
         size = samples.shape[1::-1]
         return np.asarray(Image.frombytes("YCbCr", size, samples.tobytes()).convert("RGB"))
     if model not in counts:
-        raise LqlaError(f"the TIFF colour model {PHOTOMETRIC(model).name} is not read; save it as RGB")
+        raise LqlaError(
+            f"the TIFF colour model {PHOTOMETRIC(model).name} is not read; save it as RGB"
+        )
     count = counts[PHOTOMETRIC.RGB if model == 1 and samples.shape[2] == 3 else model]
     alphas = [count + k for k, kind in enumerate(page.extrasamples) if kind in (1, 2)][:1]
     if count + len(alphas) < samples.shape[2]:
         if count == 1:
-            raise LqlaError(f"the image has {samples.shape[2]} channels; save the one that you want")
+            raise LqlaError(
+                f"the image has {samples.shape[2]} channels; save the one that you want"
+            )
         notify("channels that are neither colour nor transparency were left out")
     indices = samples[..., 0]
     if samples.dtype.kind in "bu":
@@ -169,7 +179,10 @@ def _tiff_colours(page: Any, samples: Array) -> Array:
         # Entries have 16 bits, but most writers put 8-bit values in one byte or in both.
         if palette.max() < 256 or np.all((palette % 257 == 0) | (palette % 256 == 0)):
             palette = (palette if palette.max() < 256 else palette >> 8).astype(np.uint8)
-        colours, alpha = _grey_if_it_is(palette[indices.astype(np.intp)]), to_type(to_float(alpha), palette.dtype)
+        colours, alpha = (
+            _grey_if_it_is(palette[indices.astype(np.intp)]),
+            to_type(to_float(alpha), palette.dtype),
+        )
     elif model == PHOTOMETRIC.SEPARATED:
         clear = 1 - to_float(colours)
         colours = to_type(clear[..., :3] * clear[..., 3:], colours.dtype)
@@ -183,7 +196,9 @@ def _tiff_colours(page: Any, samples: Array) -> Array:
 def _npy(request: Request) -> Raster:
     shape, _ = npy.header(io.BytesIO(request.data))
     check_size("the image", shape[:2], request.max_pixels)
-    array = npy.read_array(io.BytesIO(request.data), len(request.data), "the array", request.max_pixels, 4)
+    array = npy.read_array(
+        io.BytesIO(request.data), len(request.data), "the array", request.max_pixels, 4
+    )
     if array.ndim == 3 and array.shape[2] not in (1, 3, 4):
         return Raster(array[request.choose_page(len(array))])
     return Raster(array * np.uint8(255) if array.dtype == bool else array)

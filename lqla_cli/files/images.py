@@ -35,7 +35,9 @@ def write_image(image: Array, path: PathLike, *, pixel_type: str | None = None) 
     write_whole({Path(path): data})
 
 
-def decode_image(data: bytes, page: int | None, max_pixels: int, *, lone_page_fits: bool = False) -> Array:
+def decode_image(
+    data: bytes, page: int | None, max_pixels: int, *, lone_page_fits: bool = False
+) -> Array:
     """With `lone_page_fits`, a file of one page is read whatever `page` says."""
 
     def choose_page(count: int) -> int:
@@ -51,7 +53,9 @@ def decode_image(data: bytes, page: int | None, max_pixels: int, *, lone_page_fi
     if not data:
         raise LqlaError("the file is empty")
     if name is None:
-        hint = "; if it holds measurements, use `lqla recover`" if data.startswith(ZIP_MAGIC) else ""
+        hint = (
+            "; if it holds measurements, use `lqla recover`" if data.startswith(ZIP_MAGIC) else ""
+        )
         raise LqlaError(f"not an image in a format that lqla reads ({', '.join(FORMATS)}){hint}")
     with decoding(f"{name} file"), warnings.catch_warnings(action="ignore"):
         raster = FORMATS[name][1](Request(data, max_pixels, choose_page))
@@ -95,7 +99,9 @@ def lossless_format(pixel_type: str | None) -> str:
     return "png" if pixel_type in (None, "uint8", "uint16") else "tif"
 
 
-def encode_image(image: Array, kind: str, pixel_type: str | None) -> tuple[bytes, tuple[float, float] | None]:
+def encode_image(
+    image: Array, kind: str, pixel_type: str | None
+) -> tuple[bytes, tuple[float, float] | None]:
     """A float image as a file. Also the values that became black and white, if it was scaled."""
     if kind == "npy":
         return encode_npy(image), None

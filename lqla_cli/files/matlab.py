@@ -96,5 +96,7 @@ def _sparse(node: Any, shape: tuple[int, int]) -> Array:
         raise LqlaError("the sparse matrix declares more entries than it has places")
     values, ends = _dataset(node["data"]), _dataset(node["jc"]).astype(np.int64)
     dense, count = np.zeros(shape, values.dtype), ends[-1]
-    dense[_dataset(node["ir"])[:count], np.repeat(np.arange(shape[1]), np.diff(ends))] = values[:count]
+    dense[_dataset(node["ir"])[:count], np.repeat(np.arange(shape[1]), np.diff(ends))] = values[
+        :count
+    ]
     return dense

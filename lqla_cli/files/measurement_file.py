@@ -105,7 +105,9 @@ class _Keys:
 
     def array(self, name: str) -> Any:
         if name not in self.names:
-            raise LqlaError(f"the key {name!r} is missing; keep every key when saving the file again")
+            raise LqlaError(
+                f"the key {name!r} is missing; keep every key when saving the file again"
+            )
         per_pixel = _VALUES_PER_PIXEL if name != "matrix" else 1
         limit = self._max_pixels if name != "matrix" else max(self._max_pixels, MAX_PIXELS)
         return self._archive.read(name, limit, per_pixel)

@@ -26,11 +26,15 @@ def header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     return shape, dtype
 
 
-def read_array(stream: IO[bytes], length: int, what: str, max_pixels: int, per_pixel: int = 1) -> Array:
+def read_array(
+    stream: IO[bytes], length: int, what: str, max_pixels: int, per_pixel: int = 1
+) -> Array:
     """The array in a seekable stream of `length` bytes."""
     shape, dtype = header(stream)
     if dtype.hasobject:
-        raise LqlaError(f"{what} holds pickled Python objects, which are never loaded; save plain numbers")
+        raise LqlaError(
+            f"{what} holds pickled Python objects, which are never loaded; save plain numbers"
+        )
     check_size(what, shape, max_pixels, per_pixel)
     size = math.prod(shape) * dtype.itemsize
     if size > length - stream.tell():

@@ -41,7 +41,11 @@ def number(cell: str, decimal: str) -> float | complex | None:
         return None
     try:
         imaginary = re.fullmatch(r"(\(?.*)[ij](\)?)", re.sub(r" *([+-]) *", r"\1", cell))
-        return complex(f"{imaginary[1]}j{imaginary[2]}".replace("+-", "-")) if imaginary else float(cell)
+        return (
+            complex(f"{imaginary[1]}j{imaginary[2]}".replace("+-", "-"))
+            if imaginary
+            else float(cell)
+        )
     except ValueError:
         return None
 

@@ -50,17 +50,28 @@ def read_table(data: bytes, decimal: str | None = None) -> Table:
     # A row of empty cells is a blank line, unless it is the "" that stands for one empty cell.
     rows = [(k, cells) for k, cells in rows if any(cells) or len(cells) == 1]
     head, body, numeric = _parts(rows)
-    decimal = decimal or decimal_mark(((k, cells[j]) for k, cells in body for j in numeric), delimiter)
+    decimal = decimal or decimal_mark(
+        ((k, cells[j]) for k, cells in body for j in numeric), delimiter
+    )
     values = []
     for k, cells in body:
         values.append([number(cells[j], decimal) for j in numeric])
         if None in values[-1]:
             raise LqlaError(f"line {k}: {cells[numeric[values[-1].index(None)]]!r} is not a number")
     head += [(k, _cells(line, delimiter)) for k, line in comments if k < body[0][0]][-1:]
-    names = [[cells[j] for _, cells in head if len(cells) > max(j, numeric[-1]) and cells[j]] + [str(j + 1)] for j in numeric]
+    names = [
+        [cells[j] for _, cells in head if len(cells) > max(j, numeric[-1]) and cells[j]]
+        + [str(j + 1)]
+        for j in numeric
+    ]
     index = {k: place for place, (k, _) in enumerate(lines)}
     places = np.array([index[k] for k, _ in body])
-    return Table(np.array(values), names, places - places[0], [cells[0] for _, cells in body] * (numeric[0] > 0))
+    return Table(
+        np.array(values),
+        names,
+        places - places[0],
+        [cells[0] for _, cells in body] * (numeric[0] > 0),
+    )
 
 
 def _is_comment(line: str) -> bool:
@@ -102,9 +113,15 @@ def _delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
         rows = [_cells(line, delimiter) for line in sample]
         if delimiter != _NONE and 2 * sum(len(cells) > 1 for cells in rows) < len(rows) - 2:
             return 0
-        return sum(sum(len(re.findall(r"\d", cell)) for cell in cells if is_number(cell)) for cells in rows)
+        return sum(
+            sum(len(re.findall(r"\d", cell)) for cell in cells if is_number(cell)) for cells in rows
+        )
 
-    candidates = [d for d in ("\t", ";", "|", ",", _NONE, _SPACES) if d == _NONE or any(d in line for line in sample)]
+    candidates = [
+        d
+        for d in ("\t", ";", "|", ",", _NONE, _SPACES)
+        if d == _NONE or any(d in line for line in sample)
+    ]
     merits = {delimiter: merit(delimiter) for delimiter in candidates}
     best = [delimiter for delimiter in candidates if merits[delimiter] == max(merits.values())]
     if best[0] != "," or len(best) == 1:
@@ -121,13 +138,17 @@ def _commas_are_decimal(lines: list[tuple[int, str]], other: str) -> bool:
     split = [(k, line) for k, line in numeric if len(_cells(line, ",")) > 1]
     if not split or any(re.search(r",\s|,$|^,", line) for _, line in split):
         return not split
-    if len(split) < len(numeric) or any(re.search(r",0\d|(^|\s)-0,|,\d+[eE]", line) for _, line in split):
+    if len(split) < len(numeric) or any(
+        re.search(r",0\d|(^|\s)-0,|,\d+[eE]", line) for _, line in split
+    ):
         return True
     header = [line for k, line in lines if k < numeric[0][0]][-1:]
     if header:
         return len(_cells(header[0], ",")) != len(_cells(split[0][1], ","))
     firsts = [line.split(",")[0] for _, line in split]
-    if len(firsts) > 2 and firsts in ([str(k + base) for k in range(len(firsts))] for base in (0, 1)):
+    if len(firsts) > 2 and firsts in (
+        [str(k + base) for k in range(len(firsts))] for base in (0, 1)
+    ):
         return False
     if set(firsts) == {"0"}:
         return True
@@ -139,7 +160,11 @@ def _commas_are_decimal(lines: list[tuple[int, str]], other: str) -> bool:
 
 def _parts(rows: list[Row]) -> tuple[list[Row], list[Row], list[int]]:
     """The rows above the numbers, those with the numbers, and the columns that hold them."""
-    counted = [cells for _, cells in rows[:: len(rows) // _SAMPLE + 1] if any(cell and is_number(cell) for cell in cells[:50])]
+    counted = [
+        cells
+        for _, cells in rows[:: len(rows) // _SAMPLE + 1]
+        if any(cell and is_number(cell) for cell in cells[:50])
+    ]
     if not counted:
         raise LqlaError("the file holds no numbers")
     widths: Counter[int] = Counter()
@@ -147,11 +172,22 @@ def _parts(rows: list[Row]) -> tuple[list[Row], list[Row], list[int]]:
         widths[len(cells)] += len(cells)
     width = widths.most_common(1)[0][0]
     counted = [cells for cells in counted if len(cells) == width][-50:]
-    numeric = [j for j in range(width) if 2 * sum(is_number(cells[j]) for cells in counted) > len(counted)]
+    numeric = [
+        j for j in range(width) if 2 * sum(is_number(cells[j]) for cells in counted) > len(counted)
+    ]
     # Separators that only pad the rows leave empty columns at the sides.
-    while len(rows) > 1 and numeric and not any(cells[numeric[0] : numeric[0] + 1] not in ([], [""]) for _, cells in rows[len(rows) // 2 :]):
+    while (
+        len(rows) > 1
+        and numeric
+        and not any(
+            cells[numeric[0] : numeric[0] + 1] not in ([], [""])
+            for _, cells in rows[len(rows) // 2 :]
+        )
+    ):
         numeric.pop(0)
-    while numeric and not any(cells[numeric[-1] : numeric[-1] + 1] not in ([], [""]) for _, cells in rows):
+    while numeric and not any(
+        cells[numeric[-1] : numeric[-1] + 1] not in ([], [""]) for _, cells in rows
+    ):
         numeric.pop()
     if not numeric:
         raise LqlaError("the file holds no column of numbers")
@@ -166,9 +202,13 @@ def _parts(rows: list[Row]) -> tuple[list[Row], list[Row], list[int]]:
     def is_index_header(cells: list[str]) -> bool:
         return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
 
-    first = next((k for k, (_, cells) in enumerate(rows) if is_data(cells) and not is_index_header(cells)), 0)
+    first = next(
+        (k for k, (_, cells) in enumerate(rows) if is_data(cells) and not is_index_header(cells)), 0
+    )
     if len(rows[first][1]) == 1 < width:  # a title that is a number
-        first = next(k for k in range(first, len(rows)) if len(rows[k][1]) > 1 and is_data(rows[k][1]))
+        first = next(
+            k for k in range(first, len(rows)) if len(rows[k][1]) > 1 and is_data(rows[k][1])
+        )
     last = next((k for k in range(len(rows), first, -1) if is_data(rows[k - 1][1])), len(rows))
     if last < len(rows):
         notify(f"the text from line {rows[last][0]} on was taken for a footer, and left out")

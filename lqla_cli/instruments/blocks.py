@@ -16,7 +16,9 @@ def through_matrix(recording: Recording, matrix: Array) -> Measurements:
     block = recording.block or shape
     patterns = _patterns(recording, matrix, block)
     if recording.rows is not None:
-        patterns = patterns[recording.indices("--rows", recording.rows, len(patterns), "the matrix")]
+        patterns = patterns[
+            recording.indices("--rows", recording.rows, len(patterns), "the matrix")
+        ]
     design = Matrix(np.ascontiguousarray(patterns), block)
     y = _by_block(recording, design.blocks(shape), len(patterns))
     return finished(y, np.arange(y.shape[1]), shape, design)
@@ -30,10 +32,16 @@ def _patterns(recording: Recording, matrix: Array, block: Shape) -> Array:
         return (np.moveaxis(matrix, 2, 0) if last else matrix).reshape(-1, pixels)
     if matrix.ndim != 2 or matrix.shape[1] != pixels:
         what = "block" if recording.block else "image"
-        fix = "check --block" if recording.block else "check --shape, or give --block if it is for blocks"
+        fix = (
+            "check --block"
+            if recording.block
+            else "check --shape, or give --block if it is for blocks"
+        )
         if matrix.ndim == 2 and len(matrix) == pixels:
             fix = "transpose it, or give --transpose matrix"
-        raise LqlaError(f"the matrix is {size_text(matrix.shape)}, but a {size_text(block)} {what} needs {pixels} columns; {fix}")
+        raise LqlaError(
+            f"the matrix is {size_text(matrix.shape)}, but a {size_text(block)} {what} needs {pixels} columns; {fix}"
+        )
     if recording.order == "F":
         return matrix.reshape(-1, *block[::-1]).swapaxes(1, 2).reshape(-1, pixels)
     return matrix
@@ -53,7 +61,11 @@ def _by_block(recording: Recording, blocks: Shape, patterns: int) -> Array:
             fix = "transpose it (--transpose y), or give --order F if it comes from MATLAB"
         elif count in y.shape and y.ndim == 2:
             fix = "give --rows if only some rows of the matrix were used"
-        wanted = f"{count} blocks of {patterns} patterns need {count}x{patterns}" if count > 1 else f"the matrix has {patterns} rows"
+        wanted = (
+            f"{count} blocks of {patterns} patterns need {count}x{patterns}"
+            if count > 1
+            else f"the matrix has {patterns} rows"
+        )
         raise SizeMismatch(f"the measurements are {size_text(y.shape)}, but {wanted}; {fix}")
     if fortran:
         y = y.reshape(-1, *blocks[::-1], patterns).swapaxes(1, 2)

@@ -8,7 +8,9 @@ from lqla_cli.notices import notify
 from lqla_cli.sensing.fourier import Fourier, frequencies, opposites
 
 
-def standardised(recording: Recording, shape: Shape, rows: Array, y: Array) -> tuple[Array, Array, Fourier]:
+def standardised(
+    recording: Recording, shape: Shape, rows: Array, y: Array
+) -> tuple[Array, Array, Fourier]:
     """Rows and values as `numpy.fft.fft2` has them, and their design."""
     (height, width), (down, across) = shape, np.divmod(rows, shape[1])
     shifted = (down - height // 2) % height * width + (across - width // 2) % width
@@ -33,7 +35,9 @@ def standardised(recording: Recording, shape: Shape, rows: Array, y: Array) -> t
         real = _is_hermitian(shape, rows[present], y[:, present])
         guesses.append("--real" if real else "--complex")
     if guesses:
-        notify(f"judging by the data, it was read as {' '.join(guesses)}; give these or their opposites to decide")
+        notify(
+            f"judging by the data, it was read as {' '.join(guesses)}; give these or their opposites to decide"
+        )
     return rows, y, Fourier(complex_image=not real)
 
 
@@ -41,7 +45,9 @@ def _radius_of_energy(shape: Shape, rows: Array, y: Array) -> float:
     """The mean frequency of the strongest fifth of the rows."""
     down, across = frequencies(shape, rows)
     sizes = np.abs(y).sum(axis=0)
-    return float(np.hypot(down / shape[0], across / shape[1])[sizes >= np.quantile(sizes, 0.8)].mean())
+    return float(
+        np.hypot(down / shape[0], across / shape[1])[sizes >= np.quantile(sizes, 0.8)].mean()
+    )
 
 
 def _looks_rolled(shape: Shape, rows: Array, y: Array) -> bool:

@@ -54,7 +54,9 @@ class Recording:
                 fix = "leave out --one-based"
             elif not self.one_based and low >= 1 and high == count:
                 fix = "give --one-based"
-            raise LqlaError(f"{name} runs from {low} to {high}, but {of} has {count}, numbered {base} to {count - 1 + base}; {fix}")
+            raise LqlaError(
+                f"{name} runs from {low} to {high}, but {of} has {count}, numbered {base} to {count - 1 + base}; {fix}"
+            )
         return indices - base
 
 
@@ -62,7 +64,9 @@ def is_vector(values: Array) -> bool:
     return values.size == max(values.shape, default=1)
 
 
-def finished(y: Array, rows: Array, shape: Shape, design: Design, scale: float = 1.0, together: int = 1) -> Measurements:
+def finished(
+    y: Array, rows: Array, shape: Shape, design: Design, scale: float = 1.0, together: int = 1
+) -> Measurements:
     """Measurements without the missing values. Those come and go in runs of `together`."""
     y = np.atleast_2d(y)
     present = np.isfinite(y)
@@ -70,5 +74,7 @@ def finished(y: Array, rows: Array, shape: Shape, design: Design, scale: float =
     if not kept.any():
         raise LqlaError("every measurement is missing (NaN, infinite or empty)")
     if not kept.all():
-        notify(f"{y.size - present.sum()} of {y.size} values are missing (NaN, infinite or empty), and were left out")
+        notify(
+            f"{y.size - present.sum()} of {y.size} values are missing (NaN, infinite or empty), and were left out"
+        )
     return Measurements(y[:, kept], rows[kept], scale, shape, design)

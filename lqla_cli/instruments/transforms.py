@@ -15,7 +15,9 @@ from lqla_cli.sensing.hadamard import Hadamard, canvas_for
 
 def through_transform(recording: Recording, operator: str) -> Measurements:
     mask, rows, y = recording.mask, recording.rows, recording.y
-    if rows is not None and (rows.dtype == bool or (not is_vector(rows) and len(np.unique(rows)) <= 2)):
+    if rows is not None and (
+        rows.dtype == bool or (not is_vector(rows) and len(np.unique(rows)) <= 2)
+    ):
         mask, rows = rows, None
     shape = recording.shape or _implied_shape(operator, y if mask is None else mask)
     grid = canvas_for(shape) if operator == "hadamard" else shape
@@ -34,7 +36,9 @@ def through_transform(recording: Recording, operator: str) -> Measurements:
         rows, y, design = standardised(recording, shape, rows, y)
     elif operator == "hadamard":
         pixels = recording.permutation
-        pixels = None if pixels is None else recording.indices("--permutation", pixels, n, "a pattern")
+        pixels = (
+            None if pixels is None else recording.indices("--permutation", pixels, n, "a pattern")
+        )
         design = Hadamard(recording.ordering or "natural", recording.order, pixels, recording.pairs)
     else:
         design = Dct(recording.wavelet, recording.levels)
@@ -54,25 +58,39 @@ def _flat_mask(recording: Recording, mask: Array, grid: Shape) -> Array:
     if mask.shape in ((grid[0], 1), (1, grid[1])):  # whole lines
         mask = np.broadcast_to(mask, grid)
     if mask.shape != grid and not (is_vector(mask) and mask.size == grid[0] * grid[1]):
-        fix = "transpose it, or swap the sides of --shape" if mask.shape[::-1] == grid else "check --shape"
-        raise LqlaError(f"the mask is {size_text(mask.shape)}, but the transform is {size_text(grid)}; {fix}")
+        fix = (
+            "transpose it, or swap the sides of --shape"
+            if mask.shape[::-1] == grid
+            else "check --shape"
+        )
+        raise LqlaError(
+            f"the mask is {size_text(mask.shape)}, but the transform is {size_text(grid)}; {fix}"
+        )
     taken = recording.flat(np.nan_to_num(mask) != 0)
     if not taken.any():
         raise LqlaError("the mask is empty")
     return taken
 
 
-def _paired_up(recording: Recording, operator: str, rows: Array | None, grid: Shape) -> tuple[Array, Array]:
+def _paired_up(
+    recording: Recording, operator: str, rows: Array | None, grid: Shape
+) -> tuple[Array, Array]:
     """The row of each value, and the values as `(channels, m)`."""
     y, n = recording.y, grid[0] * grid[1]
-    if y.shape == grid and not recording.pairs and (rows is None or len(rows) != n or not is_vector(y)):
+    if (
+        y.shape == grid
+        and not recording.pairs
+        and (rows is None or len(rows) != n or not is_vector(y))
+    ):
         y = recording.flat(y)  # the whole grid, with zeros or NaN where nothing was measured
         if rows is None:
             rows = np.flatnonzero((y != 0) | (operator != "fourier"))
             if len(rows) == 0:
                 raise LqlaError("every value is zero, so nothing was measured")
             if len(rows) < n:
-                notify(f"with no mask given, the {n - len(rows)} values that are exactly zero count as not measured")
+                notify(
+                    f"with no mask given, the {n - len(rows)} values that are exactly zero count as not measured"
+                )
         return rows, y[None, rows]
     if recording.pairs and y.ndim == 2 and 2 in y.shape and not is_vector(y):
         y = y.ravel() if y.shape[1] == 2 else y.T.ravel()
@@ -81,13 +99,23 @@ def _paired_up(recording: Recording, operator: str, rows: Array | None, grid: Sh
     each = 1 + recording.pairs
     if rows is None:
         if y.ndim != 2 or len(y) not in (1, 3):
-            fix = "transpose it (--transpose y)" if y.shape[::-1] == grid else "give --rows or --mask, or check --shape"
-            raise SizeMismatch(f"the measurements are {size_text(y.shape)}, but the transform is {size_text(grid)}; {fix}")
+            fix = (
+                "transpose it (--transpose y)"
+                if y.shape[::-1] == grid
+                else "give --rows or --mask, or check --shape"
+            )
+            raise SizeMismatch(
+                f"the measurements are {size_text(y.shape)}, but the transform is {size_text(grid)}; {fix}"
+            )
         if y.shape[1] > each * n or (operator != "hadamard" and y.shape[1] != n):
-            raise SizeMismatch(f"there are {y.shape[1]} measurements, and the transform has {n} rows; say which they are with --rows or --mask")
+            raise SizeMismatch(
+                f"there are {y.shape[1]} measurements, and the transform has {n} rows; say which they are with --rows or --mask"
+            )
         rows = np.arange(y.shape[1] // each)
         if len(rows) < n:
-            notify(f"with no --rows given, these are taken to be the first {len(rows)} in {recording.ordering or 'natural'} order")
+            notify(
+                f"with no --rows given, these are taken to be the first {len(rows)} in {recording.ordering or 'natural'} order"
+            )
     if recording.pairs and not (len(rows) == y.shape[-1] and np.array_equal(rows[::2], rows[1::2])):
         rows = rows.repeat(2)
     if y.shape not in ((1, len(rows)), (3, len(rows))):
@@ -97,5 +125,7 @@ def _paired_up(recording: Recording, operator: str, rows: Array | None, grid: Sh
         elif operator == "hadamard" and y.size == 2 * len(rows):
             fix = "give --pairs if each pattern was recorded with its negative"
         found = size_text(y.shape[len(y) == 1 :])
-        raise SizeMismatch(f"the measurements are {found}, but the rows or the mask call for {len(rows)}; {fix}")
+        raise SizeMismatch(
+            f"the measurements are {found}, but the rows or the mask call for {len(rows)}; {fix}"
+        )
     return rows, y

@@ -51,9 +51,7 @@ class _Level:
         self.step = step = 1 << depth
         corners = depth > 0
         self.rows, self.columns = (_mirror(n + corners, step, corners) for n in shape)
-        self.coarse_rows, self.coarse_columns = (
-            _mirror(n + 1, step // 2, True) for n in shape
-        )
+        self.coarse_rows, self.coarse_columns = (_mirror(n + 1, step // 2, True) for n in shape)
         self.coarse_shape = (shape[0] + 1, shape[1] + 1)
 
     def average(self, fine: Array) -> Array:
@@ -67,7 +65,9 @@ class _Level:
         in_threads(work, spans(coarse.shape[1], fine.size))
         return coarse
 
-    def shrink(self, fine: Array, coarse: Array, table: Array, thresholds: Array) -> tuple[Array, Array]:
+    def shrink(
+        self, fine: Array, coarse: Array, table: Array, thresholds: Array
+    ) -> tuple[Array, Array]:
         """What this level and the coarser ones remove from `fine`, and the mean slope of the
         prox in each band. `coarse` is what the coarser levels removed."""
         removed = np.empty((len(coarse), *fine.shape[1:]), np.float32)
@@ -79,7 +79,9 @@ class _Level:
             lines = np.zeros((len(fine), 6 * len(self.columns)), np.float32)
             entries = np.zeros(3 * len(self.columns), np.uint32)
             tally = np.zeros((2, 3))
-            _shrink(fine, coarse, removed, *maps, table, lines, entries, tally, weights, every, *span)
+            _shrink(
+                fine, coarse, removed, *maps, table, lines, entries, tally, weights, every, *span
+            )
             return tally
 
         lost, count = sum(in_threads(work, spans(fine.shape[1], fine.size)))
@@ -103,7 +105,14 @@ def _extend(row: Array, columns: Array, line: Array) -> None:
 
 @kernel
 def _average(
-    fine: Array, coarse: Array, rows: Array, columns: Array, line: Array, step: int, start: int, stop: int
+    fine: Array,
+    coarse: Array,
+    rows: Array,
+    columns: Array,
+    line: Array,
+    step: int,
+    start: int,
+    stop: int,
 ) -> None:
     left, right = line[step // 2 :], line[step // 2 + step :]
     for part in range(len(fine)):
@@ -182,7 +191,9 @@ def _shrink(
                 for j in range(begin, end):
                     # A value moves its modulus only as far as it is part of it.
                     own, others = (first[j] * a) ** 2, (second[j] * b) ** 2 + (third[j] * c) ** 2
-                    along = own / (own + others + np.float32(1e-30)) if parts == 1 else np.float32(0.5)
+                    along = (
+                        own / (own + others + np.float32(1e-30)) if parts == 1 else np.float32(0.5)
+                    )
                     lost += share[entries[j]] + along * table[1, entries[j]]
                 tally[0, band] += lost
                 tally[1, band] += width + step

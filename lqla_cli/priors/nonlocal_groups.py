@@ -53,12 +53,17 @@ class Nonlocal(Prior):
         unit = shrinkage.theta * edge / 2.5
         padded = self._padded(r) / np.float32(unit)
         table = prox_table(shrinkage)
-        results = in_threads(lambda tile: shrink_groups(padded[tile.window].copy(), tile.groups, _PATCH, table), self._tiles)
+        results = in_threads(
+            lambda tile: shrink_groups(padded[tile.window].copy(), tile.groups, _PATCH, table),
+            self._tiles,
+        )
         sums = np.zeros((len(r) + 2, *padded.shape[1:]), np.float32)
         for tile, result in zip(self._tiles, results, strict=True):
             sums[tile.window] += result
         sums = sums[:, : r.shape[1], : r.shape[2]]
-        return Denoised(sums[:-2] * (unit / sums[-1]), _ADAPTIVITY * float(np.mean(sums[-2] / sums[-1])))
+        return Denoised(
+            sums[:-2] * (unit / sums[-1]), _ADAPTIVITY * float(np.mean(sums[-2] / sums[-1]))
+        )
 
     def _padded(self, image: Array) -> Array:
         """An image too small for a search window is mirrored until it is not."""

@@ -73,12 +73,18 @@ def _distances(
 
 
 @helper
-def _product(left: Array, down: int, across: int, right: Array, out: Array, rows: int, inner: int) -> None:
+def _product(
+    left: Array, down: int, across: int, right: Array, out: Array, rows: int, inner: int
+) -> None:
     """out = left·right, four rows at a time. Entry (i, k) of left is at i × down + k × across."""
     for block in range(rows // 4):
         a, b, c, d = splat(0), splat(0), splat(0), splat(0)
         for k in range(inner):
-            row, at, step = load(right, k * GROUP), np.uint64(4 * block * down + k * across), np.uint64(down)
+            row, at, step = (
+                load(right, k * GROUP),
+                np.uint64(4 * block * down + k * across),
+                np.uint64(down),
+            )
             a, b = a + splat(left[at]) * row, b + splat(left[at + step]) * row
             at += step + step
             c, d = c + splat(left[at]) * row, d + splat(left[at + step]) * row
@@ -89,7 +95,9 @@ def _product(left: Array, down: int, across: int, right: Array, out: Array, rows
 
 
 @helper
-def _projector(squares: Array, vectors: Array, table: Array, length: int, out: Array) -> tuple[float, float]:
+def _projector(
+    squares: Array, vectors: Array, table: Array, length: int, out: Array
+) -> tuple[float, float]:
     """Put Σ f(σ)/σ · vvᵀ in `out`, for the prox f. Returns the rank that is kept, and the
     divergence of a function of singular values (Candès, Sing-Long and Trzasko, 2013)."""
     rank, divergence = np.float32(0), np.float32(0)

@@ -26,7 +26,9 @@ def prox_table(shrinkage: Shrinkage) -> Array:
 
 def entries(energy: Array) -> Array:
     """The column of the table for each (|t| / threshold)²."""
-    return ((energy.astype(np.float32, copy=False).view(np.int32) >> SHIFT) - FIRST).clip(0, SIZE - 1)
+    return ((energy.astype(np.float32, copy=False).view(np.int32) >> SHIFT) - FIRST).clip(
+        0, SIZE - 1
+    )
 
 
 @helper

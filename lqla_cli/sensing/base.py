@@ -95,7 +95,9 @@ class Repeats:
         self.most = 1
         self.families: Array | None = None
         if np.any(rows[1:] <= rows[:-1]):
-            _, self.families, self._counts = np.unique(rows, return_inverse=True, return_counts=True)
+            _, self.families, self._counts = np.unique(
+                rows, return_inverse=True, return_counts=True
+            )
             self.most = int(self._counts.max())
 
     def relax(self, e: Array, gamma: float) -> Array:
@@ -109,7 +111,11 @@ class Repeats:
 def spectral_orders(radius: Array, down: Array, across: Array) -> list[Array | None]:
     """`neighbours` for rows on a grid of frequencies: by rings, and along each axis, since
     straight edges and regular textures put their energy on lines."""
-    return [np.argsort(radius, kind="stable"), np.lexsort((across, down)), np.lexsort((down, across))]
+    return [
+        np.argsort(radius, kind="stable"),
+        np.lexsort((across, down)),
+        np.lexsort((down, across)),
+    ]
 
 
 def scatter(values: Array, places: Array, length: int) -> Array:

@@ -64,7 +64,11 @@ class FourierOperator(ImageOperator):
         return self._repeats.relax(np.hstack([e, e.conj()]), gamma / 2)[:, : e.shape[1]]
 
     def families(self) -> Array:
-        return self._rows if self.complex_image else np.minimum(self._rows, opposites(self.shape, self._rows))
+        return (
+            self._rows
+            if self.complex_image
+            else np.minimum(self._rows, opposites(self.shape, self._rows))
+        )
 
     def neighbours(self) -> list[Array | None]:
         down, across = frequencies(self.shape, self._rows)

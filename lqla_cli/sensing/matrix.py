@@ -57,8 +57,12 @@ class Matrix(Design):
         by_row, ends = np.argsort(rows, kind="stable"), np.cumsum(counts)
         for count in np.unique(counts[counts > 1]):
             repeated = np.flatnonzero(counts == count)
-            full[:, repeated] = np.median(y[:, by_row[ends[repeated, None] - 1 - np.arange(count)]], 2)
-        return Problem(self.operator(shape, rows), full, shape, None if counts.all() else counts > 0)
+            full[:, repeated] = np.median(
+                y[:, by_row[ends[repeated, None] - 1 - np.arange(count)]], 2
+            )
+        return Problem(
+            self.operator(shape, rows), full, shape, None if counts.all() else counts > 0
+        )
 
 
 class BlockOperator(ImageOperator):

@@ -159,7 +159,13 @@ def _twiddle(
     """Part the spectra of the two real columns in each complex one, and apply the twiddle."""
     n1, n2 = len(packed), twiddle.shape[2]
     for k in range(start, stop):
-        a, b, line, cos, sin = packed[k], packed[(n1 - k) % n1], spectrum[k], twiddle[k, 0], twiddle[k, 1]
+        a, b, line, cos, sin = (
+            packed[k],
+            packed[(n1 - k) % n1],
+            spectrum[k],
+            twiddle[k, 0],
+            twiddle[k, 1],
+        )
         pairs, alone = n2 // 2, 2 * k % n1 == 0
         if not inverse:
             for j in range(pairs):

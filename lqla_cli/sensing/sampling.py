@@ -135,7 +135,9 @@ def _blocks(plan: Plan, shape: Shape, m: int, uniform: Uniform) -> tuple[Design,
     pixels = block[0] * block[1]
     draws = uniform(counts.max() * pixels).reshape(-1, pixels)
     if plan.operator == "gaussian":
-        draws = np.sqrt(-2 * np.log(draws)) * np.cos(2 * np.pi * uniform(draws.size)).reshape(-1, pixels)
+        draws = np.sqrt(-2 * np.log(draws)) * np.cos(2 * np.pi * uniform(draws.size)).reshape(
+            -1, pixels
+        )
     else:
         draws = np.where(draws < 0.5, -1.0, 1.0)
     matrix = (draws / pixels**0.5).astype(np.float32)

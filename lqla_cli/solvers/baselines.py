@@ -13,8 +13,9 @@ from lqla_cli.sensing.dct import DctOperator
 from lqla_cli.sensing.linear import InBasis
 from lqla_cli.sensing.wavelets import WaveletTransform
 from lqla_cli.solvers.admm import rho_bound
+from lqla_cli.solvers.faults import mean_levels
 from lqla_cli.solvers.paper import MAX_ITER, PAPER_METHODS, TOL, Steps
-from lqla_cli.solvers.robust import clip, mean_levels
+from lqla_cli.solvers.robust import clip
 from lqla_cli.solvers.selection import Fit, cross_validated, within_bound
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
@@ -35,8 +36,12 @@ def solve_image(problem: Problem, settings: Settings, progress: Progress) -> Sol
     """The paper's model of an image: every wavelet coefficient is penalised."""
     A, basis = on_coefficients(problem)
     ones = on_canvas(np.ones((1, *problem.shape)), problem.operator.shape)
-    response = problem.operator.forward(ones)[0] * (True if problem.known is None else problem.known)
-    norm = float(np.abs(mean_levels(problem.y, response)).max()) * math.sqrt(A.shape[0])
+    response = problem.operator.forward(ones)[0] * (
+        True if problem.known is None else problem.known
+    )
+    norm = float(np.abs(np.nan_to_num(mean_levels(problem.y, response))).max()) * math.sqrt(
+        A.shape[0]
+    )
     solution = solve_vectors(A, problem.y, settings, progress, known=problem.known, norm=norm)
     return replace(solution, x=basis.inverse(solution.x))
 
@@ -71,16 +76,30 @@ def solve_vectors(
     tol = TOL if settings.tol is None else settings.tol
     if method.power == 1:  # an ℓ1 loss does not care how far off a wild outlier is
         y = clip(y, np.float64(1e6 * y_unit))
-    fit = Fit(_Scaled(A, gain), y / y_unit, method, scaled, steps, size / y_unit, trace, settings.max_iter or MAX_ITER, tol)
+    fit = Fit(
+        _Scaled(A, gain),
+        y / y_unit,
+        method,
+        scaled,
+        steps,
+        size / y_unit,
+        trace,
+        settings.max_iter or MAX_ITER,
+        tol,
+    )
     if settings.tau1 is not None and settings.tau1 * A.norm_squared >= 1:
-        notify(f"convergence needs tau1 < 1/λmax = {1 / A.norm_squared:.4g} (Theorem 1), and tau1 is {settings.tau1:g}")
+        notify(
+            f"convergence needs tau1 < 1/λmax = {1 / A.norm_squared:.4g} (Theorem 1), and tau1 is {settings.tau1:g}"
+        )
     if settings.noise_bound is not None:
         mu, x, converged = within_bound(fit, settings.noise_bound / y_unit)
     else:
         mu = cross_validated(fit, known) if settings.mu is None else settings.mu / mu_unit
         trace.history.clear()
         x, converged = fit.run(mu, fit.start() if start is None else start / x_unit, "solving")
-    mu_chosen_by = "given" if settings.mu else "noise bound" if settings.noise_bound else "cross-validation"
+    mu_chosen_by = (
+        "given" if settings.mu else "noise bound" if settings.noise_bound else "cross-validation"
+    )
     parameters: dict[str, float | str] = {"mu_chosen_by": mu_chosen_by}
     if isinstance(penalty, Folded):
         parameters["lam"] = penalty.slope
@@ -88,10 +107,23 @@ def solve_vectors(
         eps, tau2 = (value * y_unit for value in steps.smoothing())
         rho = float(steps.final_rho(mu)) * rho_unit
         _check_theorem(mu * mu_unit, eps, tau2, rho)
-        parameters |= {"eps": eps, "rho": rho, "tau1": settings.tau1 or 0.99 / A.norm_squared, "tau2": tau2}
+        parameters |= {
+            "eps": eps,
+            "rho": rho,
+            "tau1": settings.tau1 or 0.99 / A.norm_squared,
+            "tau2": tau2,
+        }
     iterations = len(trace.history["solving"])
     outliers = _outliers(fit.A.forward(x) - fit.y, known, np.count_nonzero(x))
-    return Solution(x * x_unit, settings.mu or mu * mu_unit, iterations, converged, trace.history, parameters, outliers)
+    return Solution(
+        x * x_unit,
+        settings.mu or mu * mu_unit,
+        iterations,
+        converged,
+        trace.history,
+        parameters,
+        outliers,
+    )
 
 
 def _unless_near_one(unit: float) -> float:
@@ -103,7 +135,9 @@ def _check_theorem(mu: float, eps: float, tau2: float, rho: float) -> None:
     if eps == 0:
         notify("Theorem 1 needs eps > 0: without smoothing, a nonconvex penalty does not converge")
     elif rho <= (bound := rho_bound(mu, eps, tau2)):
-        notify(f"Theorem 1 needs rho > {bound:.6g}, the bound (24) for this mu, eps and tau2, and rho is {rho:g}")
+        notify(
+            f"Theorem 1 needs rho > {bound:.6g}, the bound (24) for this mu, eps and tau2, and rho is {rho:g}"
+        )
 
 
 def _outliers(residuals: Array, known: Array | None, fitted: int) -> Array:

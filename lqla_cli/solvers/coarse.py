@@ -32,7 +32,8 @@ def fit_coarse(model: Model, progress: Progress) -> Array:
     c = direction = previous = np.zeros((len(e), len(ridge)), np.float32)
     descent = math.inf
     # What is barely measured, or only bounded by a rail, converges slowly and with small steps.
-    tol = 1e-3 if model.rails.any else min(0.1, 0.6 * model.ratio**2)
+    coverage = model.ratio / 4 ** max(3 - model.problem.operator.levels, 0)
+    tol = 1e-3 if len(model.rails.places) else min(0.1, 0.6 * coverage**2)
     for iteration in range(_MOST):
         spared = model.rails.spare(e.copy())
         scale = mad(spared)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.notices import notify
 from lqla_cli.penalties import Weight
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
@@ -12,11 +13,11 @@ from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
 from lqla_cli.solvers.coarse import fit_coarse
+from lqla_cli.solvers.held_out import Descent, HeldOut
 from lqla_cli.solvers.model import Model, Tuned
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
 from lqla_cli.solvers.splitting import FixedLoss, near_prediction
-from lqla_cli.solvers.held_out import Descent, HeldOut
 from lqla_cli.solvers.trace import Trace
 from lqla_cli.solvers.tuning import MessagePassing, Schedule
 
@@ -36,18 +37,16 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     if settings.mu is not None:
         tuned = _at_mu(model, tuned, settings.mu, trace)
     x, finished, rho = _finish(model, tuned, settings.tol, trace)
-    penalty, eta = tuned.penalties[0]
-    parameters: dict[str, float | str] = {
-        "eps": tuned.limit / tuned.gamma * model.y_unit,
-        "rho": rho * eta / problem.operator.typical_gain,
-    }
+    parameters = model.stated(tuned, rho)
     if model.priors[0].name != prior.name:
         parameters["prior_kept"] = model.priors[0].name
-    if lam := getattr(penalty, "lam", None):
-        parameters["lam"] = lam
-    mu = settings.mu or model.mu(eta, tuned.limit)
+    mu = settings.mu or model.mu(tuned.penalties[0][1], tuned.limit)
+    if len(model.rails.places) >= 0.001 * problem.y.size:
+        notify(f"{len(model.rails.places)} values look saturated, and were taken as bounds")
     converged = tuned.settled and finished
-    return Solution(model.image(x), mu, trace.iterations, converged, trace.history, parameters, tuned.outliers)
+    return Solution(
+        model.image(x), mu, trace.iterations, converged, trace.history, parameters, tuned.outliers
+    )
 
 
 def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progress) -> Tuned:
@@ -94,7 +93,9 @@ def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
     return replace(tuned, x=splitting.x, penalties=penalties, settled=settled)
 
 
-def _finish(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tuple[Array, bool, float]:
+def _finish(
+    model: Model, tuned: Tuned, tol: float | None, trace: Trace
+) -> tuple[Array, bool, float]:
     """(17), (23) and (16) from the tuned point, with τ₂ = 2ε and ρ just above (24)."""
 
     def prox(b: Array, weight: Weight) -> Array:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.faults import outvoted
 from lqla_cli.solvers.model import Model, Tuned, Weighted
 from lqla_cli.solvers.robust import (
     WINDOW,
     Order,
-    clip,
     local_scales,
     mad,
     redescend,
@@ -65,9 +65,11 @@ class HeldOut(Splitting):
         self._used[self._held] = False
         predicted = model.forward(self.x)
         self._allowance = 3 * _first_scales(model.orders, self.y - predicted)
-        self.y = predicted + clip(self.y - predicted, 100 * self._allowance)
+        self._reach = 4 * self._allowance
         self._limits, self._limit, self._width = self._allowance, 1.0, _NARROW
-        self._outliers = self._mended = np.zeros(self.y.shape, bool)
+        self._outliers = self._barred = np.zeros(self.y.shape, bool)
+        if (families := model.problem.operator.families()) is not None:
+            self._barred = outvoted(self.y, families, 6 * mad(self.y))
 
     def limits_for(self, pull: Array) -> Array:
         """Large rows are let in at first, as far as their neighbours make them believable."""
@@ -76,10 +78,13 @@ class HeldOut(Splitting):
         honest = vouched(size, scales)
         limits = np.maximum(self._width * scales, self._allowance)
         limits = redescend(size, limits, max(_OUTLIER / self._width, 2))
-        self._limits = np.where(honest, np.maximum(limits, size), limits) * (self._used & ~self._mended)
+        self._limits = np.where(honest, np.maximum(limits, size), limits) * (
+            self._used & ~self._barred
+        )
         self._allowance = self._allowance / 2
+        self._reach = np.maximum(12 * scales, 4 * self._limits)
         self._limit = self._width * float(scales.min(axis=1).mean())
-        self._outliers = (size > _OUTLIER * scales) & ~honest & self._known | self._mended
+        self._outliers = (size > _OUTLIER * scales) & ~honest & self._known | self._barred
         return self._limits
 
     def first_levels(self) -> Array:
@@ -116,7 +121,7 @@ class HeldOut(Splitting):
             return best
         errors = hidden_outliers(self.model, self.x, 0.3 * float(np.median(seen)))
         shift = self.model.adjoint(errors)
-        self.y, self._mended = self.y - errors, errors != 0
+        self.y, self._barred = self.y - errors, self._barred | (errors != 0)
         best = replace(best, state=(self._p - shift, self._q, self.x - shift, *best.state[3:]))
         self.restore(best)
         return best
@@ -125,7 +130,9 @@ class HeldOut(Splitting):
         """Settle at these levels, with all the rows."""
         self._used, penalties = self._known, self._penalties(levels)
         settled = self.settle("settling", most, penalties)
-        return Tuned(self.x, penalties, self.gamma, self._limits, self._limit, self._outliers, settled)
+        return Tuned(
+            self.x, penalties, self.gamma, self._limits, self._limit, self._outliers, settled
+        )
 
     def _penalties(self, levels: Array) -> list[Weighted]:
         return self.model.at_thresholds(levels * self.gamma / _SOFTEST)

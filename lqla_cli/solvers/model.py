@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqla_cli.arrays import Array, on_canvas, single
-from lqla_cli.penalties import Penalty, Shrinkage
+from lqla_cli.arrays import Array, energy, on_canvas, single
+from lqla_cli.notices import notify
+from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Layout, Prior
 from lqla_cli.sensing.base import Operator, Problem
-from lqla_cli.solvers.robust import Order, Rails, clip, mad, mean_levels, sample
+from lqla_cli.solvers.faults import Rails, expose_dropouts, mean_levels
+from lqla_cli.solvers.robust import Order, clip, mad, sample
 
 _GUIDANCE = 0.8
 """How much a colour component's coefficients count towards another's, each over its threshold."""
 
 Weighted = tuple[Penalty, float]
-"""A penalty and its η, in the problem's own units."""
+"""A penalty and its η."""
 
 
 @dataclass(frozen=True)
@@ -39,32 +41,53 @@ class Model(Operator):
     """The operator from colour components to measured channels, with a typical gain of 1."""
 
     def __init__(self, problem: Problem, penalty: Penalty) -> None:
-        self.problem, self.penalty = problem, penalty
         operator, known = problem.operator, problem.known
-        self.shape, self._gain = operator.shape, math.sqrt(operator.typical_gain)
+        self.problem, self.shape = problem, operator.shape
+        self._gain = math.sqrt(operator.typical_gain)
         self.norm_squared = operator.norm_squared / operator.typical_gain
         self.orders = [Order(order, known) for order in operator.neighbours()]
         self.measured = problem.y.shape[1] if known is None else int(known.sum())
         self.ratio = self.measured / (problem.shape[0] * problem.shape[1])
-        self._flat = single(on_canvas(np.ones((1, *problem.shape), np.float32), self.shape))
-        if operator.complex_image:
-            self._flat = self._flat.astype(np.complex64)
-        response = operator.forward(self._flat)[0] / self._gain
-        levels = mean_levels(self.orders[0].apply(problem.y), self.orders[0].apply(response))
-        sizes = np.abs(sample(self.orders[0].apply(problem.y)))
-        bulk = np.partition(sizes, sizes.size * 6 // 10, axis=None)[sizes.size * 6 // 10]
-        self.y_unit = float(max(bulk, np.abs(levels).max() * np.abs(response).std())) or 1.0
-        self.x_unit = self.y_unit / self._gain
-        self.y = single(clip(problem.y, np.float64(1e9 * self.y_unit)) / self.y_unit)
         self.rails = Rails(problem.y)
-        self._levels = (levels / self.y_unit).astype(self._flat.dtype)
-        self._mixing = _principal_axes(self.orders[0].apply(self.y - self._levels * response))
         self.priors: list[Prior] = []
-        shape, eta = penalty.at_threshold(self.x_unit)
-        just_above = Shrinkage(*shape.normalised(eta), 1.0).gain(np.array([1.2]))[0]
+        self._normalise()
+        self.penalty, self._weight = penalty.in_units(self.x_unit)
+        if isinstance(penalty, Folded) and penalty.lam is None:
+            self.penalty = penalty
+        usual, eta = self.penalty.at_threshold(1.0)
+        just_above = Shrinkage(*usual.normalised(eta), 1.0).gain(np.array([1.2]))[0]
         self.alpha = float(1.5 + 1.3 * just_above)
         """A first threshold, in deviations of the noise. The more that a prox keeps of what just
         survives, the higher its threshold must be."""
+
+    def _normalise(self) -> None:
+        """Find the data's size, its mean level and its colour axes, heedless of outliers."""
+        problem, measured = self.problem, self.orders[0].apply
+        response = problem.operator.forward(self._ones())[0] / self._gain
+        levels = mean_levels(measured(problem.y), measured(response))
+        sizes = np.abs(sample(measured(problem.y)))
+        bulk = np.partition(sizes, sizes.size * 6 // 10, axis=None)[sizes.size * 6 // 10]
+        # Even a constant image's rounding errors are not so small beside its mean.
+        levels[(bulk > 0) & (1e-22 * np.abs(levels) > bulk)] = np.nan
+        mean_row = np.abs(response).argmax()
+        lone = np.abs(response[mean_row]) ** 2 > 0.9 * energy(response) and len(response) > 64
+        self.mean_lost = np.isnan(levels[:, 0]) | (lone & (mean_row in self.rails.places))
+        """For each channel, whether no sound measurement tells the image's mean."""
+        levels = np.nan_to_num(levels)
+        self.y_unit = (
+            float(max(bulk, np.abs(levels).max() * (energy(response) / len(response)) ** 0.5))
+            or 1.0
+        )
+        self.x_unit = self.y_unit / self._gain
+        self.y = single(clip(problem.y, np.float64(1e9 * self.y_unit)) / self.y_unit)
+        self._levels = single(levels / self.y_unit)
+        self._mixing = _principal_axes(measured(self.y - self._levels * response))
+        if problem.operator.white:
+            expose_dropouts(self.y, 1e4)
+
+    def _ones(self) -> Array:
+        dtype = np.complex64 if self.problem.operator.complex_image else np.float32
+        return on_canvas(np.ones((1, *self.problem.shape), dtype), self.shape)
 
     def forward(self, x: Array) -> Array:
         return self.to_channels(self._scaled(self.problem.operator.forward(x)))
@@ -77,7 +100,9 @@ class Model(Operator):
         return self.problem.operator.relax(e, gamma / self._gain**2)
 
     def to_components(self, channels: Array) -> Array:
-        return channels if len(channels) == 1 else np.einsum("ck,c...->k...", self._mixing, channels)
+        return (
+            channels if len(channels) == 1 else np.einsum("ck,c...->k...", self._mixing, channels)
+        )
 
     def to_channels(self, components: Array) -> Array:
         if len(components) == 1:
@@ -86,12 +111,20 @@ class Model(Operator):
 
     def flat_image(self) -> Array:
         """The constant image that fits best."""
-        return self.to_components(self._levels)[:, :, None] * self._flat
+        return self.to_components(self._levels)[:, :, None] * self._ones()
 
     def image(self, x: Array) -> Array:
         """`x` as channels, in the problem's units."""
         height, width = self.problem.shape
-        return self.to_channels(x[:, :height, :width]) * np.float64(self.x_unit)
+        image = self.to_channels(x[:, :height, :width]) * np.float64(self.x_unit)
+        if self.mean_lost.any() and not np.iscomplexobj(image):
+            notify(
+                "no sound measurement tells the image's mean, so its darkest part was taken as zero"
+            )
+            image[self.mean_lost] -= np.percentile(
+                image[self.mean_lost], 0.5, axis=(1, 2), keepdims=True
+            )
+        return image
 
     def use(self, prior: type[Prior]) -> None:
         """Give each colour component a new prior of this kind."""
@@ -101,14 +134,14 @@ class Model(Operator):
         self.priors = [prior(layout) for _ in self.y]
 
     def at_thresholds(self, thetas: Array) -> list[Weighted]:
-        """The penalty of each component, for thresholds in this model's units."""
-        return [self.penalty.at_threshold(float(theta) * self.x_unit) for theta in thetas]
+        """The penalty of each component, at these thresholds."""
+        return [self.penalty.at_threshold(float(theta)) for theta in thetas]
 
     def denoise(self, r: Array, penalties: list[Weighted]) -> tuple[Array, Array]:
         """The prior's prox of each component, and its divergence."""
         height, width = self.problem.shape
         r, planes, divergences = r[:, :height, :width], [], []
-        thetas = np.array([penalty.threshold(eta) / self.x_unit for penalty, eta in penalties]).clip(1e-9, 1e9)
+        thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
         for k, (prior, (penalty, eta)) in enumerate(zip(self.priors, penalties, strict=True)):
             guides = None
             if prior.guided and len(r) == 3 and not np.iscomplexobj(r):
@@ -129,7 +162,18 @@ class Model(Operator):
 
     def mu(self, eta: float, limit: float) -> float:
         """The paper's μ, in the problem's units."""
-        return self._gain**2 / (eta * limit * self.y_unit)
+        return self.y_unit / (eta * limit * self._weight)
+
+    def stated(self, tuned: Tuned, rho: float) -> dict[str, float | str]:
+        """ε, ρ and any λ, in the problem's units."""
+        penalty, eta = tuned.penalties[0]
+        values: dict[str, float | str] = {
+            "eps": tuned.limit / tuned.gamma * self.y_unit,
+            "rho": rho * eta * self._weight / self.y_unit / self.y_unit,
+        }
+        if isinstance(penalty, Folded):
+            values["lam"] = penalty.slope * self.x_unit
+        return values
 
     def _scaled(self, y: Array) -> Array:
         return y if self._gain == 1 else y / self._gain

@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from lqla_cli.arrays import Array, single
+from lqla_cli.arrays import Array
 
 FLOOR = 1e-6
 """The smallest scale that single precision resolves, for measurements of about unit size."""
@@ -32,7 +32,7 @@ def mad(e: Array) -> Array:
 def clip(e: Array, limit: Array) -> Array:
     """`e` with its modulus cut to `limit`."""
     if np.iscomplexobj(e):
-        return e * (limit / np.maximum(np.abs(e), limit + np.float32(1e-30)))
+        return e * (limit / np.maximum(np.abs(e), limit + np.finfo(e.dtype).tiny))
     return np.minimum(np.maximum(e, -limit), limit)
 
 
@@ -63,7 +63,9 @@ class Order:
         return values if self._order is None else values.take(self._rank, axis=-1)
 
 
-def local_scales(size: Array, orders: Sequence[Order] = (Order(),), ceiling: Array | None = None) -> Array:
+def local_scales(
+    size: Array, orders: Sequence[Order] = (Order(),), ceiling: Array | None = None
+) -> Array:
     """The size of an honest residual, row by row, from the residuals' moduli.
 
     Rows differ: coarse frequencies, and those of a regular texture, have far larger honest
@@ -74,7 +76,7 @@ def local_scales(size: Array, orders: Sequence[Order] = (Order(),), ceiling: Arr
     measured = sample(orders[0].apply(size))
     overall, scales = mad(measured), []
     # The more outliers, the lower the quantile, so that no window is led by them by chance.
-    rank = WINDOW // 2 - min(round(25 * float(np.mean(measured > 5 * overall))), 10)
+    rank = WINDOW // 2 - min(round(25 * float(np.mean(measured > 3 * overall))), 10)
     margin = 1.3 * NormalDist().inv_cdf(0.5 + (rank + 0.5) / WINDOW / 2)
     for order in orders:
         ordered = order.apply(size)
@@ -82,7 +84,9 @@ def local_scales(size: Array, orders: Sequence[Order] = (Order(),), ceiling: Arr
         if ceiling is not None:
             tops = _windows(order.apply(ceiling))
             local = np.minimum(local, 2 * np.sqrt(np.einsum("cij,cij->ci", tops, tops) / WINDOW))
-        scales.append(order.undo(np.maximum(local, overall).repeat(WINDOW, -1)[:, : ordered.shape[1]]))
+        scales.append(
+            order.undo(np.maximum(local, overall).repeat(WINDOW, -1)[:, : ordered.shape[1]])
+        )
     return reduce(np.maximum, scales)
 
 
@@ -145,23 +149,9 @@ def vouched(size: Array, scales: Array) -> Array:
     return honest.ravel()[cell] & (size < 100 * scales)
 
 
-def mean_levels(y: Array, response: Array) -> Array:
-    """For each channel, as a column: the weighted median of what each row says the mean is.
-
-    `response` is what the rows read for an image of ones.
-    """
-    weights = np.abs(response).astype(float) ** 2
-    rows = np.flatnonzero(weights > max(1e-3 * weights.max(), 1e-6))
-    levels = np.zeros((len(y), 1))
-    for level, channel in zip(levels, y[:, rows] if len(rows) else [], strict=False):
-        estimates = (channel / response[rows]).real
-        order = np.argsort(estimates)
-        running = np.cumsum(weights[rows][order])
-        level[0] = estimates[order[np.searchsorted(running, running[-1] / 2)]]
-    return levels
-
-
-def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarray, *, whiten: bool = False) -> Array:
+def validation_errors(
+    residuals: Array, mix: Callable[[Array], Array] = np.asarray, *, whiten: bool = False
+) -> Array:
     """`(steps, channels)` robust errors, from `(steps, channels, held-out rows)` residuals.
 
     Rows that every step misses by far are outliers, and are left out for all steps
@@ -177,24 +167,3 @@ def validation_errors(residuals: Array, mix: Callable[[Array], Array] = np.asarr
     if whiten:
         residuals = residuals / scales.mean(axis=0)
     return np.square(np.abs(mix(residuals[:, :, fair].swapaxes(0, 1))), dtype=float).sum(axis=2).T
-
-
-class Rails:
-    """Values that pile up at either end of the range, as those of a saturated detector do.
-
-    Each says only that the true value is at least as far out.
-    """
-
-    def __init__(self, y: Array) -> None:
-        ends = [np.abs(y)] if np.iscomplexobj(y) else [y, -y]
-        piles = [np.flatnonzero(end >= end.max() * (1 - 1e-12)) for end in ends if end.max() > 0]
-        piles = [pile for pile in piles if 3 <= len(pile) < y.size / 2]
-        self._places = np.concatenate([np.zeros(0, int), *piles])
-        self._outward = single(np.sign(y.flat[self._places]))
-        self.any = bool(piles)
-
-    def spare(self, e: Array) -> Array:
-        """Take from the residuals `e`, in place, what a prediction beyond the rail adds."""
-        beyond = np.minimum((e.flat[self._places] * self._outward.conj()).real, 0)
-        e.flat[self._places] -= beyond * self._outward
-        return e

@@ -27,7 +27,10 @@ def hidden_outliers(model: Model, x: Array, least: float) -> Array:
         steps = _steps(image[:height, :width])
         for _ in range(_MOST):
             # Patterns share edges, so the one that explains most goes first.
-            found = [(*_fit(steps[edges], heights, least), row) for row, (edges, heights) in seams.items()]
+            found = [
+                (*_fit(steps[edges], heights, least), row)
+                for row, (edges, heights) in seams.items()
+            ]
             gain, error, row = max(found, default=(0, 0, 0))
             if gain == 0:
                 break
@@ -39,7 +42,9 @@ def hidden_outliers(model: Model, x: Array, least: float) -> Array:
 def _steps(image: Array) -> Array:
     """Differences between neighbours, along a few hundred rows and columns."""
     stride = 1 + max(image.shape) // 300
-    return np.concatenate([np.diff(image[::stride]).ravel(), np.diff(image[:, ::stride], axis=0).ravel()])
+    return np.concatenate(
+        [np.diff(image[::stride]).ravel(), np.diff(image[:, ::stride], axis=0).ravel()]
+    )
 
 
 def _fit(steps: Array, heights: Array, least: float) -> tuple[float, float]:

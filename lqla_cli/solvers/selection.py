@@ -46,7 +46,9 @@ class Fit:
         if self.method.convex:
             return x
         iterates = yall1(self.A, self.y, L1(), START_MU, x, Steps())
-        return converge(iterates, x, min(self.max_iter * 2, MAX_ITER), TOL, self.trace, "yall1 start")[0]
+        return converge(
+            iterates, x, min(self.max_iter * 2, MAX_ITER), TOL, self.trace, "yall1 start"
+        )[0]
 
     def run(self, mu: float, x: Array, stage: str) -> tuple[Array, bool]:
         iterates = self.method.iterates(self.A, self.y, self.penalty, mu, x, self.steps)
@@ -71,7 +73,9 @@ def cross_validated(fit: Fit, known: Array | None) -> float:
     tenth = np.argsort(np.random.PCG64(0).random_raw(m), kind="stable") % _FOLDS
     held = (tenth == np.arange(folds)[:, None]).repeat(channels, axis=0)
     y = np.tile(fit.y, (folds, 1))
-    training = replace(fit, A=Masked(fit.A, ~held), y=y * ~held, max_iter=_PATH_ITER[fit.method.convex], tol=1e-6)
+    training = replace(
+        fit, A=Masked(fit.A, ~held), y=y * ~held, max_iter=_PATH_ITER[fit.method.convex], tol=1e-6
+    )
     scored = held if known is None else held & known
     if not scored.any():
         return unit_mu(fit.penalty, fit.method.power, fit.size) / 10
@@ -83,7 +87,11 @@ def cross_validated(fit: Fit, known: Array | None) -> float:
         neglect.append(_neglect(misfit, float(mad(misfit[scored])[0])))
         errors = validation_errors(np.array(residuals))[:, 0] / scored.sum() + neglect
         best = int(errors.argmin())
-        if len(values) > best + 3 and errors[best] < 0.7 * errors[0] and errors[-1] > 1.1 * errors[best]:
+        if (
+            len(values) > best + 3
+            and errors[best] < 0.7 * errors[0]
+            and errors[-1] > 1.1 * errors[best]
+        ):
             break
     return values[best]
 

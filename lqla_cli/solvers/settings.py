@@ -49,11 +49,15 @@ class Settings:
                 check_number(name, getattr(self, name), 0, 1e100)
         for name, methods in _APPLIES_TO.items():
             if getattr(self, name) is not None and self.method not in methods:
-                raise OptionError(f"{name} applies to method {' or '.join(methods)}, not {self.method}")
+                raise OptionError(
+                    f"{name} applies to method {' or '.join(methods)}, not {self.method}"
+                )
         if self.prior is not None:
             check_choice("prior", self.prior, PRIORS)
             if self.method != "lqla" and self.prior != "wavelet":
-                raise OptionError(f"method {self.method} solves the paper's model, so its prior is wavelet")
+                raise OptionError(
+                    f"method {self.method} solves the paper's model, so its prior is wavelet"
+                )
         if self.max_iter is not None:
             check_number("max_iter", self.max_iter, 1, whole=True)
         if self.mu is not None and self.noise_bound is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.model import Model, Tuned, Weighted
-from lqla_cli.solvers.robust import clip
+from lqla_cli.solvers.robust import clip, mad
 from lqla_cli.solvers.trace import Trace
 
 _RELAXATION = 1.4
@@ -22,6 +22,7 @@ class Splitting(ABC):
     def __init__(self, model: Model, x: Array, gamma: float, trace: Trace) -> None:
         self.model, self.gamma, self.trace = model, gamma, trace
         self.x = self._p = x
+        self._reach: Array | float = 1e12
         self.y, self._q = model.y, np.zeros_like(model.y)
 
     def settle(self, stage: str, most: int, penalties: list[Weighted]) -> bool:
@@ -52,13 +53,16 @@ class Splitting(ABC):
         carries on from where the last call left it.
         """
         e = self.model.rails.spare(self.y - self.model.forward(self._p))
+        # An outlier's excess changes nothing, but would leak into the rows that overlap with its own.
+        drawn_in = clip(e, np.maximum(self._reach, 10 * mad(e)))
+        e, excess = drawn_in, e - drawn_in
         sigma, shift = 1 + 1 / self.gamma, 1 + 2 / self.gamma
 
         def solve() -> Array:
             return self.model.relax(e + sigma * self._q, 1 / shift) / shift
 
         pull = 2 * solve() - self._q
-        limits = self.limits_for(pull)
+        limits = self.limits_for(pull + excess / sigma)
         self._q = 2 * clip(pull, limits) - pull
         pull = 2 * solve() - self._q
         self._q += 0.9 * (2 * clip(pull, limits) - pull - self._q)

@@ -20,8 +20,8 @@ class Trace:
         return self.budget - self.iterations
 
     def allows(self, wanted: int) -> int:
-        """How many iterations a tuning stage gets: at least one, but not the last of the budget."""
-        return max(1, min(wanted, self.left - 1))
+        """How many iterations a tuning stage gets: it leaves one for ADMM, unless it has no other."""
+        return min(wanted, max(self.left - 1, min(self.left, 1)))
 
     def record(self, stage: str, most: int, old: Array, new: Array) -> float:
         """Note one iteration of a stage that takes at `most` so many. Returns ‖new − old‖/‖new‖."""

@@ -87,7 +87,9 @@ class MessagePassing:
                 self.error = errors[-1]
             elif errors[-1] > 1.1 * min(errors):
                 damping = max(0.7 * damping, 0.2)
-            stalled = k >= 2 and min(errors[-2:]) > (1 - schedule.stall * min(1, model.ratio / 0.4)) * min(errors[:-2])
+            stalled = k >= 2 and min(errors[-2:]) > (
+                1 - schedule.stall * min(1, model.ratio / 0.4)
+            ) * min(errors[:-2])
             settled = change < tol or (stalled and k > max(schedule.searches, default=0))
             if settled:
                 break
@@ -120,6 +122,8 @@ class MessagePassing:
 def _is_flat(image: Array, s: float) -> bool:
     """Whether steps between neighbouring pixels are mostly either lost in the noise or far above
     it. Photographs have several times as many middling steps as large ones."""
+    if min(image.shape) < 2:
+        return False
     stride = 1 + len(image) // 256
     rows, below = image[:-1:stride], image[1::stride]
     steps = np.maximum(np.abs(rows - below)[:, 1:], np.abs(np.diff(rows))) / s

@@ -34,7 +34,15 @@ def corrupt(
     relative to the measurements as they were before the first.
     """
     model = make_noise(
-        noise, snr=snr, xi=xi, kappa=kappa, alpha=alpha, gamma=gamma, fraction=fraction, amplitude=amplitude, bits=bits
+        noise,
+        snr=snr,
+        xi=xi,
+        kappa=kappa,
+        alpha=alpha,
+        gamma=gamma,
+        fraction=fraction,
+        amplitude=amplitude,
+        bits=bits,
     )
     check_number("seed", seed, 0, whole=True)
     earlier = measurements.corruptions

@@ -61,7 +61,9 @@ def recover(
     if method == "lqla" and np.dtype(measurements.pixel_type).kind == "u":
         image.clip(0, 1, out=image)  # the paper's methods return their model's own minimiser
     if not solution.converged:
-        notify(f"the solver did not converge in {solution.iterations} iterations; raise --max-iter or --tol")
+        notify(
+            f"the solver did not converge in {solution.iterations} iterations; raise --max-iter or --tol"
+        )
     chosen = settings.make_penalty()
     report = {
         "method": method,

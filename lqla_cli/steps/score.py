@@ -55,7 +55,9 @@ def comparable(reference: Array, image: Array) -> tuple[Array, Array]:
         reference = to_gray(reference)
     elif reference.ndim < image.ndim:
         reference = np.broadcast_to(reference[..., None], image.shape)
-        notify("the reference is grey and the image has colour, so each channel is compared with it")
+        notify(
+            "the reference is grey and the image has colour, so each channel is compared with it"
+        )
     if np.iscomplexobj(reference) != np.iscomplexobj(image):
         return visible(reference), visible(image)
     return reference, image
@@ -91,4 +93,6 @@ def _ssim(a: Array, b: Array) -> float:
     covariance = unbiased * (mean(a * b) - product)
     variances = unbiased * (mean(a * a + b * b) - squares)
     c1, c2 = 0.01**2, 0.03**2
-    return float(np.mean((2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2))))
+    return float(
+        np.mean((2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2)))
+    )

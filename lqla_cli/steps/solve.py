@@ -48,11 +48,15 @@ def solve(
     return replace(solution, x=solution.x[0], outliers=solution.outliers[0])
 
 
-def _vector(name: str, values: Array, length: int, shape: tuple[int, int], dtype: np.dtype) -> Array:
+def _vector(
+    name: str, values: Array, length: int, shape: tuple[int, int], dtype: np.dtype
+) -> Array:
     """As a batch of one."""
     values = np.asarray(values)
     if values.size != length or max(values.shape, default=1) != length:
-        raise LqlaError(f"A is {size_text(shape)}, so {name} needs {length} values, not {size_text(values.shape)}")
+        raise LqlaError(
+            f"A is {size_text(shape)}, so {name} needs {length} values, not {size_text(values.shape)}"
+        )
     if not np.isfinite(values).all():
         raise LqlaError(f"{name} holds NaN or infinite values; leave them out")
     return values.astype(dtype).reshape(1, -1)

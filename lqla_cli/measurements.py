@@ -71,6 +71,9 @@ class Measurements:
     def channels(self) -> int:
         return 1 if self.y.ndim == 1 else len(self.y)
 
+    def describe(self) -> str:
+        return f"{size_text(self.y.shape)} measurements of a {size_text(self.shape)} image"
+
     def problem(self) -> Problem:
         """What a solver sees."""
         return self.design.problem(self.shape, self.rows, np.atleast_2d(self.y))

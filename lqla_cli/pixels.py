@@ -36,7 +36,7 @@ def to_type(image: Array, dtype: np.dtype | str | type) -> Array:
     dtype = np.dtype(dtype)
     if dtype.kind not in "iu":
         return image.astype(dtype)
-    limits = np.iinfo(dtype)
+    limits = np.iinfo(dtype.name)
     scaled = image * float(limits.max if dtype.kind == "u" else 1)
     np.rint(scaled, out=scaled)
     return scaled.clip(limits.min, np.nextafter(limits.max + 1.0, 0), out=scaled).astype(dtype)

@@ -68,5 +68,5 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list
 
 def spans(length: int, values: int) -> list[tuple[int, int]]:
     """Cut `range(length)`, which stands for `values` numbers, into pieces worth a thread each."""
-    count = min(length, 1 << min(4, (values >> 17).bit_length()))
+    count = min(length, 1 << min(4, (values // 150_000).bit_length()))
     return [(length * k // count, length * (k + 1) // count) for k in range(count)]

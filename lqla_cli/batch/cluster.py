@@ -49,7 +49,8 @@ def on_cluster(
     """
     from distributed import KilledWorker, as_completed
 
-    tasks, pending, finished = iter(tasks), {}, as_completed(loop=client.loop)
+    pending: dict[Any, Item] = {}
+    tasks, finished = iter(tasks), as_completed(loop=client.loop)
     try:
         if not client.nthreads():
             notify("the scheduler has no workers yet; waiting for one (Ctrl-C stops)")

@@ -32,7 +32,7 @@ class Measure(Job):
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         image = decode_image(task.data[0], self.page, self.max_pixels)
         measurements = lqla_cli.measure(image, **self.options)
-        summary = f"{size_text(measurements.y.shape)} measurements of a {size_text(measurements.shape)} image"
+        summary = measurements.describe()
         return Outcome({"output": encode_measurements(measurements)}, summary)
 
 
@@ -67,11 +67,14 @@ class Recover(Job):
             report["black_level"], report["white_level"] = levels
             if measurements.pixel_type is not None and levels != (0, 1):
                 notify(
-                    f"the PNG is scaled from {levels[0]:.4g} to {levels[1]:.4g}; .tif and .npy keep the values"
+                    f"the PNG is scaled from {levels[0]:.4g} to {levels[1]:.4g}; "
+                    ".tif and .npy keep the values"
                 )
         summary = (
-            f"{size_text(measurements.shape)} image in {report['seconds']:.2f} s; {report['outliers']:,} of "
-            f"{report['measurements']:,} measurements ({report['outlier_fraction']:.1%}) looked like outliers"
+            f"{size_text(measurements.shape)} image in {report['seconds']:.2f} s; "
+            f"{report['outliers']:,} of "
+            f"{report['measurements']:,} measurements ({report['outlier_fraction']:.1%}) looked "
+            "like outliers"
         )
         if reference is not None:
             score = lqla_cli.score(reference, recovery.image)

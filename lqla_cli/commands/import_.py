@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from lqla_cli.arrays import size_text
 from lqla_cli.batch.jobs import display_name
 from lqla_cli.batch.run import read_input, write_outputs
 from lqla_cli.commands import options
@@ -129,12 +128,10 @@ def command(output: Path, decimal: str | None, max_pixels: int, quiet: bool, **r
             arrays[role] = decode_foreign(
                 contents[path], name, max_pixels, mark, path.suffix.lower()
             )
-    recording = Recording(**rest | {role: array.values for role, array in arrays.items()})
-    measurements = _assembled(recording, arrays)
+    rest.update({role: array.values for role, array in arrays.items()})
+    measurements = _assembled(Recording(**rest), arrays)
     write_outputs({output: encode_measurements(measurements)})
-    Console(quiet).say(
-        f"{output}: {size_text(measurements.y.shape)} measurements of a {size_text(measurements.shape)} image"
-    )
+    Console(quiet).say(f"{output}: {measurements.describe()}")
 
 
 def _assembled(recording: Recording, arrays: dict[str, Foreign]) -> Measurements:
@@ -149,11 +146,13 @@ def _assembled(recording: Recording, arrays: dict[str, Foreign]) -> Measurements
         for role in ("y", "rows"):
             if role in arrays and 0 < len(columns := arrays[role].columns) <= 12:
                 raise LqlaError(
-                    f"{mismatch}\nTo take one column for {role}, write FILE:NAME with one of: {', '.join(columns)}"
+                    f"{mismatch}\nTo take one column for {role}, write FILE:NAME with one of: "
+                    f"{', '.join(columns)}"
                 ) from None
         raise
     if with_blanks is not None and arrays.keys() == {"y"} and recording.operator == "hadamard":
         notify(
-            "blank lines were passed over; if they stand for missing values, write NaN there or give --rows"
+            "blank lines were passed over; if they stand for missing values, "
+            "write NaN there or give --rows"
         )
     return measurements

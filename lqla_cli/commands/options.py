@@ -34,12 +34,10 @@ class _Pixels(click.ParamType):
     name = "N"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            if 1 <= float(value) < 2**62:
-                return int(float(value))
-        except ValueError:
-            pass
-        self.fail(f"{value!r} is not a number of pixels, such as 200000000 or 2e8", param, ctx)
+        count = click.FLOAT.convert(value, param, ctx)
+        if not 1 <= count < 2**62:
+            self.fail(f"{value!r} is not a number of pixels, such as 200000000 or 2e8", param, ctx)
+        return int(count)
 
 
 def _hush(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:

@@ -19,6 +19,9 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Scalar = Any
+"""A number in a kernel, whose width is the compiler's to infer."""
+
 _lock = threading.Lock()
 _helpers: list[Callable[..., Any]] = []
 

@@ -26,7 +26,8 @@ def c_function(
     for new in {*helpers, function} - _registered:
         register_jitable(forceinline=True, **_OPTIONS)(new)
         _registered.add(new)
-    names, types, arguments = [], [], []
+    types: list[Any] = []
+    names, arguments = [], []
     for k, (kind, ndim) in enumerate(signature):
         if ndim == 0:
             names.append(f"a{k}")

@@ -7,6 +7,7 @@ say in NumPy what `lanes_ir` makes of them in a kernel. Rows take `+`, `-` and `
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.compiled import Scalar
 
 LANES = 32
 
@@ -21,11 +22,11 @@ def store(values: Array, start: int, row: Array) -> None:
     values.reshape(-1)[start : start + LANES] = row
 
 
-def splat(value: float) -> Array:
+def splat(value: Scalar) -> Array:
     """A row with `value` in every lane."""
     return np.full(LANES, value, np.float32)
 
 
-def total(row: Array) -> float:
+def total(row: Array) -> Scalar:
     """The sum of the lanes."""
     return row.sum()

@@ -96,10 +96,11 @@ class _Draft:
 
     def publish(self) -> None:
         if self._direct:
-            return None
+            return
         if self._nameless:
             with contextlib.suppress(FileExistsError):
-                return self._link(self._target)
+                self._link(self._target)
+                return
             self._link(self._hidden)
         self._file.close()
         with contextlib.suppress(FileNotFoundError):

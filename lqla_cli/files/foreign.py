@@ -107,7 +107,8 @@ def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | No
             return Foreign(values[row])
         else:
             raise LqlaError(
-                f"there is no numeric column {name!r}; pick one as FILE:NAME from {', '.join(columns[:20])}"
+                f"there is no numeric column {name!r}; "
+                f"pick one as FILE:NAME from {', '.join(columns[:20])}"
             )
     with_blanks = None
     if table.places[-1] >= len(values):

@@ -19,7 +19,7 @@ _OUTPUTS = {".png": "png", ".tif": "tif", ".tiff": "tif", ".npy": "npy"}
 
 
 def read_image(path: PathLike, *, page: int | None = None, max_pixels: int = MAX_PIXELS) -> Array:
-    """`(height, width)` or `(height, width, 3)` pixels in the file's own type. `page` counts from 1."""
+    """`(height, width)` or `(height, width, 3)`, in the file's own type. `page` counts from 1."""
     with about(path):
         return decode_image(read_bytes(path), page, max_pixels)
 

@@ -38,7 +38,7 @@ def mat_variables(data: bytes) -> dict[str, Variable]:
     def read(name: str) -> Any:
         return _dense(loadmat(io.BytesIO(data), variable_names=[name])[name])
 
-    variables = {}
+    variables: dict[str, Variable] = {}
     for name, shape, kind in whosmat(io.BytesIO(data)):
         if kind == "struct" and shape == (1, 1):
             variables |= dict(_fields(read(name), name))

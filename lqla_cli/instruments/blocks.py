@@ -40,7 +40,8 @@ def _patterns(recording: Recording, matrix: Array, block: Shape) -> Array:
         if matrix.ndim == 2 and len(matrix) == pixels:
             fix = "transpose it, or give --transpose matrix"
         raise LqlaError(
-            f"the matrix is {size_text(matrix.shape)}, but a {size_text(block)} {what} needs {pixels} columns; {fix}"
+            f"the matrix is {size_text(matrix.shape)}, "
+            f"but a {size_text(block)} {what} needs {pixels} columns; {fix}"
         )
     if recording.order == "F":
         return matrix.reshape(-1, *block[::-1]).swapaxes(1, 2).reshape(-1, pixels)

@@ -36,7 +36,8 @@ def standardised(
         guesses.append("--real" if real else "--complex")
     if guesses:
         notify(
-            f"judging by the data, it was read as {' '.join(guesses)}; give these or their opposites to decide"
+            f"judging by the data, it was read as {' '.join(guesses)}; "
+            "give these or their opposites to decide"
         )
     return rows, y, Fourier(complex_image=not real)
 

@@ -55,7 +55,8 @@ class Recording:
             elif not self.one_based and low >= 1 and high == count:
                 fix = "give --one-based"
             raise LqlaError(
-                f"{name} runs from {low} to {high}, but {of} has {count}, numbered {base} to {count - 1 + base}; {fix}"
+                f"{name} runs from {low} to {high}, but {of} has {count}, "
+                f"numbered {base} to {count - 1 + base}; {fix}"
             )
         return indices - base
 
@@ -75,6 +76,7 @@ def finished(
         raise LqlaError("every measurement is missing (NaN, infinite or empty)")
     if not kept.all():
         notify(
-            f"{y.size - present.sum()} of {y.size} values are missing (NaN, infinite or empty), and were left out"
+            f"{y.size - present.sum()} of {y.size} values are missing (NaN, infinite or empty), "
+            "and were left out"
         )
     return Measurements(y[:, kept], rows[kept], scale, shape, design)

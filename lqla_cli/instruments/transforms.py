@@ -89,7 +89,8 @@ def _paired_up(
                 raise LqlaError("every value is zero, so nothing was measured")
             if len(rows) < n:
                 notify(
-                    f"with no mask given, the {n - len(rows)} values that are exactly zero count as not measured"
+                    "with no mask given, "
+                    f"the {n - len(rows)} values that are exactly zero count as not measured"
                 )
         return rows, y[None, rows]
     if recording.pairs and y.ndim == 2 and 2 in y.shape and not is_vector(y):
@@ -105,16 +106,19 @@ def _paired_up(
                 else "give --rows or --mask, or check --shape"
             )
             raise SizeMismatch(
-                f"the measurements are {size_text(y.shape)}, but the transform is {size_text(grid)}; {fix}"
+                f"the measurements are {size_text(y.shape)}, "
+                f"but the transform is {size_text(grid)}; {fix}"
             )
         if y.shape[1] > each * n or (operator != "hadamard" and y.shape[1] != n):
             raise SizeMismatch(
-                f"there are {y.shape[1]} measurements, and the transform has {n} rows; say which they are with --rows or --mask"
+                f"there are {y.shape[1]} measurements, and the transform has {n} rows; "
+                "say which they are with --rows or --mask"
             )
         rows = np.arange(y.shape[1] // each)
         if len(rows) < n:
             notify(
-                f"with no --rows given, these are taken to be the first {len(rows)} in {recording.ordering or 'natural'} order"
+                f"with no --rows given, these are taken to be the first {len(rows)} in "
+                f"{recording.ordering or 'natural'} order"
             )
     if recording.pairs and not (len(rows) == y.shape[-1] and np.array_equal(rows[::2], rows[1::2])):
         rows = rows.repeat(2)

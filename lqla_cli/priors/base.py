@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array
 from lqla_cli.penalties import Shrinkage
 
 
@@ -18,7 +18,6 @@ class Denoised(NamedTuple):
 class Layout:
     """What a prior needs to know of the problem."""
 
-    shape: Shape
     levels: int
     """At least 3. The band left after so many halvings is small beside the measurements, and
     need not be penalised."""

@@ -5,6 +5,8 @@ deeper levels stay on that grid. No detail band is ever stored: on the way back 
 finds its details again, shrinks them and spreads what was removed, one row at a time.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
@@ -23,25 +25,29 @@ class CycleSpin(Prior):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        self._levels = [_Level(layout.shape, depth) for depth in range(layout.levels + 1)]
-        self._factors = np.ones((len(self._levels), 3))
+        self._factors = np.ones((layout.levels + 1, 3))
         self._kept = np.ones_like(self._factors)
 
     def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
-        table = prox_table(shrinkage)
+        table, levels = prox_table(shrinkage), _levels(r.shape[1:], len(self._factors))
         means = [np.ascontiguousarray(r if guides is None else np.vstack([r, guides]), np.float32)]
-        for level in self._levels[:-1]:
+        for level in levels[:-1]:
             means.append(level.average(means[-1]))
         removed = np.zeros((len(r), r.shape[1] + 1, r.shape[2] + 1), np.float32)
-        for depth, level in reversed(list(enumerate(self._levels))):
+        for depth, level in reversed(list(enumerate(levels))):
             thresholds = shrinkage.theta * self._factors[depth]
             removed, self._kept[depth] = level.shrink(means.pop(), removed, table, thresholds)
-        lost = (1 - self._kept).sum(axis=1) / 4.0 ** np.arange(1, len(self._levels) + 1)
+        lost = (1 - self._kept).sum(axis=1) / 4.0 ** np.arange(1, len(levels) + 1)
         return Denoised(np.subtract(r, removed, out=removed), float(1 - lost.sum()))
 
     def adapt(self, guide: Array) -> None:
         wanted = np.sqrt(np.log(1.5 / self._kept.clip(1e-3, 1)))
         self._factors = np.sqrt(self._factors * wanted / np.cbrt(wanted[0].prod()))
+
+
+@lru_cache(maxsize=4)
+def _levels(shape: Shape, count: int) -> list["_Level"]:
+    return [_Level(shape, depth) for depth in range(count)]
 
 
 class _Level:
@@ -84,12 +90,12 @@ class _Level:
             )
             return tally
 
-        lost, count = sum(in_threads(work, spans(fine.shape[1], fine.size)))
+        lost, count = np.sum(in_threads(work, spans(fine.shape[1], fine.size)), axis=0)
         return removed, 1 - lost / count
 
 
 def _mirror(length: int, margin: int, corners: bool) -> Array:
-    """The indices of an axis with a mirrored margin. Corners lie on the mirror, pixels beside it."""
+    """An axis's indices, with a mirrored margin. Corners lie on the mirror, pixels beside it."""
     return np.pad(np.arange(length, dtype=np.uint32), margin, "reflect" if corners else "symmetric")
 
 

@@ -7,13 +7,13 @@ float32 arrays, row after row.
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.compiled import helper
+from lqla_cli.compiled import Scalar, helper
 from lqla_cli.compiled.lanes import LANES as N
 from lqla_cli.compiled.lanes import load, splat, store, total
 
 
 @helper
-def eigen_above(a: Array, floor: float, d: Array, q: Array, e: Array, p: Array) -> None:
+def eigen_above(a: Array, floor: Scalar, d: Array, q: Array, e: Array, p: Array) -> None:
     """Put eigenvalues in `d`, and eigenvectors in the rows of `q`. `a`, `e` and `p` are spent.
 
     Pairs above `floor` are exact. The others only span the rest of the space.
@@ -65,7 +65,7 @@ def _tridiagonalise(a: Array, q: Array, d: Array, e: Array, p: Array) -> None:
 
 
 @helper
-def _any_above(d: Array, e: Array, first: int, floor: float) -> bool:
+def _any_above(d: Array, e: Array, first: int, floor: Scalar) -> bool:
     """Whether the tridiagonal matrix from row `first` on has an eigenvalue above `floor`."""
     pivot = d[first] - floor
     for i in range(first + 1, N):

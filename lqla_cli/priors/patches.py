@@ -3,7 +3,7 @@
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.compiled import helper, kernel
+from lqla_cli.compiled import Scalar, helper, kernel
 from lqla_cli.compiled.lanes import LANES as GROUP
 from lqla_cli.compiled.lanes import load, splat, store
 from lqla_cli.priors.eigen import eigen_above
@@ -97,7 +97,7 @@ def _product(
 @helper
 def _projector(
     squares: Array, vectors: Array, table: Array, length: int, out: Array
-) -> tuple[float, float]:
+) -> tuple[Scalar, Scalar]:
     """Put Σ f(σ)/σ · vvᵀ in `out`, for the prox f. Returns the rank that is kept, and the
     divergence of a function of singular values (Candès, Sing-Long and Trzasko, 2013)."""
     rank, divergence = np.float32(0), np.float32(0)

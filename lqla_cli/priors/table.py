@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.compiled import helper
+from lqla_cli.compiled import Scalar, helper
 from lqla_cli.penalties import Penalty, Shrinkage
 
 SHIFT = 17
@@ -32,9 +32,9 @@ def entries(energy: Array) -> Array:
 
 
 @helper
-def entry(energy: float) -> int:
+def entry(energy: Scalar) -> Scalar:
     """`entries` for one value, inside a kernel."""
-    bits = np.float32(min(energy, np.float32(2.0**43))).view(np.int32)
+    bits: Scalar = np.float32(min(energy, np.float32(2.0**43))).view(np.int32)
     return np.uint32(min(max((bits >> SHIFT) - FIRST, 0), SIZE - 1))
 
 

@@ -140,6 +140,6 @@ def _transform(signals: Array) -> None:
                     x[j], x[j + half] = x[j] + x[j + half], x[j] - x[j + half]
             else:
                 for run in range(n // (half + half)):
-                    for j in range(run * (half + half), run * (half + half) + half):
-                        x[j], x[j + half] = x[j] + x[j + half], x[j] - x[j + half]
+                    for k in range(run * (half + half), run * (half + half) + half):
+                        x[k], x[k + half] = x[k] + x[k + half], x[k] - x[k + half]
             half += half

@@ -57,73 +57,81 @@ def solve_vectors(
     norm: float = 0.0,
 ) -> Solution:
     """One μ for all the rows of `y`. `norm` is a lower estimate of a signal's norm."""
-    method, penalty = PAPER_METHODS[settings.method], settings.make_penalty()
-    sizes = np.abs(y if known is None else y[:, known])
-    size = float(np.median(sizes) / 0.6745 or np.median(sizes[sizes > 0]) if sizes.any() else 1)
-    gain = _unless_near_one(math.sqrt(A.norm_squared))
-    x_unit = _unless_near_one(max(norm, size * math.sqrt(A.shape[0]) / gain))
-    y_unit = x_unit * gain
-    size = max(size, 1e-6 * y_unit)
-    if isinstance(penalty, Folded) and penalty.lam is None:
-        penalty = replace(penalty, lam=size / gain)
-    scaled, weight = penalty.in_units(x_unit)
-    mu_unit = y_unit**method.power / weight
-    rho_unit = gain**2 if settings.method == "lqls" else weight / y_unit**2
-    units = {"eps": y_unit, "tau2": y_unit, "rho": rho_unit, "tau1": gain**-2}
-    given = {key: getattr(settings, key) for key in units}
-    steps = Steps(**{key: value / units[key] for key, value in given.items() if value is not None})
-    trace = Trace(0, progress)
-    tol = TOL if settings.tol is None else settings.tol
-    if method.power == 1:  # an ℓ1 loss does not care how far off a wild outlier is
-        y = clip(y, np.float64(1e6 * y_unit))
-    fit = Fit(
-        _Scaled(A, gain),
-        y / y_unit,
-        method,
-        scaled,
-        steps,
-        size / y_unit,
-        trace,
-        settings.max_iter or MAX_ITER,
-        tol,
-    )
+    units = _Units(A, y if known is None else y[:, known], settings, norm)
+    fit = units.fit(A, y, settings, Trace(0, progress))
     if settings.tau1 is not None and settings.tau1 * A.norm_squared >= 1:
         notify(
-            f"convergence needs tau1 < 1/λmax = {1 / A.norm_squared:.4g} (Theorem 1), and tau1 is {settings.tau1:g}"
+            f"Theorem 1 needs tau1 < 1/λmax = {1 / A.norm_squared:.4g}, "
+            f"and tau1 is {settings.tau1:g}"
         )
     if settings.noise_bound is not None:
-        mu, x, converged = within_bound(fit, settings.noise_bound / y_unit)
+        chosen_by = "noise bound"
+        mu, x, converged = within_bound(fit, settings.noise_bound / units.y)
     else:
-        mu = cross_validated(fit, known) if settings.mu is None else settings.mu / mu_unit
-        trace.history.clear()
-        x, converged = fit.run(mu, fit.start() if start is None else start / x_unit, "solving")
-    mu_chosen_by = (
-        "given" if settings.mu else "noise bound" if settings.noise_bound else "cross-validation"
-    )
-    parameters: dict[str, float | str] = {"mu_chosen_by": mu_chosen_by}
-    if isinstance(penalty, Folded):
-        parameters["lam"] = penalty.slope
+        chosen_by = "given" if settings.mu else "cross-validation"
+        mu = settings.mu / units.mu if settings.mu else cross_validated(fit, known)
+        fit.trace.history.clear()
+        x, converged = fit.run(mu, fit.start() if start is None else start / units.x, "solving")
+    parameters: dict[str, float | str] = {"mu_chosen_by": chosen_by}
+    if isinstance(fit.penalty, Folded):
+        parameters["lam"] = fit.penalty.slope * units.x
     if settings.method == "lqla-paper":
-        eps, tau2 = (value * y_unit for value in steps.smoothing())
-        rho = float(steps.final_rho(mu)) * rho_unit
-        _check_theorem(mu * mu_unit, eps, tau2, rho)
-        parameters |= {
-            "eps": eps,
-            "rho": rho,
-            "tau1": settings.tau1 or 0.99 / A.norm_squared,
-            "tau2": tau2,
-        }
-    iterations = len(trace.history["solving"])
-    outliers = _outliers(fit.A.forward(x) - fit.y, known, np.count_nonzero(x))
+        eps, tau2 = (value * units.y for value in fit.steps.smoothing())
+        rho = float(fit.steps.final_rho(mu)) * units.steps["rho"]
+        _check_theorem(mu * units.mu, eps, tau2, rho)
+        tau1 = fit.steps.x_step(fit.A) * units.steps["tau1"]
+        parameters |= {"eps": eps, "rho": rho, "tau1": tau1, "tau2": tau2}
+    residuals = y - A.forward(x * units.x)
     return Solution(
-        x * x_unit,
-        settings.mu or mu * mu_unit,
-        iterations,
-        converged,
-        trace.history,
-        parameters,
-        outliers,
+        x=x * units.x,
+        mu=settings.mu or mu * units.mu,
+        iterations=len(fit.trace.history["solving"]),
+        converged=converged,
+        history=fit.trace.history,
+        parameters=parameters,
+        residuals=residuals,
+        outliers=_outliers(residuals / units.y, known, int(np.count_nonzero(x))),
     )
+
+
+class _Units:
+    """What 1 in the paper's units is in the data's, for each quantity."""
+
+    def __init__(self, A: Operator, y: Array, settings: Settings, norm: float) -> None:
+        sizes = np.abs(y)
+        size = float(np.median(sizes) / 0.6745 or np.median(sizes[sizes > 0])) if y.any() else 1.0
+        self._gain = _unless_near_one(math.sqrt(A.norm_squared))
+        self.x = _unless_near_one(max(norm, size * math.sqrt(A.shape[0]) / self._gain))
+        self.y = self.x * self._gain
+        self._size = max(size / self.y, 1e-6)
+        penalty = settings.make_penalty()
+        if isinstance(penalty, Folded) and penalty.lam is None:
+            penalty = replace(penalty, lam=self._size * self.x)
+        self._penalty, weight = penalty.in_units(self.x)
+        self.mu = self.y ** PAPER_METHODS[settings.method].power / weight
+        rho = self._gain**2 if settings.method == "lqls" else weight / self.y**2
+        self.steps = {"eps": self.y, "tau2": self.y, "rho": rho, "tau1": self._gain**-2}
+
+    def fit(self, A: Operator, y: Array, settings: Settings, trace: Trace) -> Fit:
+        """The problem in the paper's units."""
+        method, y = PAPER_METHODS[settings.method], y / self.y
+        given = {
+            name: getattr(settings, name) / unit
+            for name, unit in self.steps.items()
+            if getattr(settings, name) is not None
+        }
+        return Fit(
+            _Scaled(A, self._gain),
+            # An ℓ1 loss does not care how far off a wild outlier is.
+            clip(y, 1e6) if method.power == 1 else y,
+            method,
+            self._penalty,
+            Steps(**given),
+            self._size,
+            trace,
+            settings.max_iter or MAX_ITER,
+            TOL if settings.tol is None else settings.tol,
+        )
 
 
 def _unless_near_one(unit: float) -> float:
@@ -133,10 +141,11 @@ def _unless_near_one(unit: float) -> float:
 
 def _check_theorem(mu: float, eps: float, tau2: float, rho: float) -> None:
     if eps == 0:
-        notify("Theorem 1 needs eps > 0: without smoothing, a nonconvex penalty does not converge")
+        notify("Theorem 1 needs eps > 0: without smoothing, a nonconvex penalty may not converge")
     elif rho <= (bound := rho_bound(mu, eps, tau2)):
         notify(
-            f"Theorem 1 needs rho > {bound:.6g}, the bound (24) for this mu, eps and tau2, and rho is {rho:g}"
+            f"Theorem 1 needs rho > {bound:.6g}, the bound (24) for this mu, eps and tau2, "
+            f"and rho is {rho:g}"
         )
 
 

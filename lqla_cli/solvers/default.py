@@ -36,27 +36,33 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         tuned = _by_validation(model, prior, trace)
     if settings.mu is not None:
         tuned = _at_mu(model, tuned, settings.mu, trace)
-    x, finished, rho = _finish(model, tuned, settings.tol, trace)
-    parameters = model.stated(tuned, rho)
+    x, predicted, finished = _finish(model, tuned, settings.tol, trace)
+    parameters = model.stated(tuned, _rho(tuned))
     if model.priors[0].name != prior.name:
         parameters["prior_kept"] = model.priors[0].name
     mu = settings.mu or model.mu(tuned.penalties[0][1], tuned.limit)
     if len(model.rails.places) >= 0.001 * problem.y.size:
         notify(f"{len(model.rails.places)} values look saturated, and were taken as bounds")
-    converged = tuned.settled and finished
     return Solution(
-        model.image(x), mu, trace.iterations, converged, trace.history, parameters, tuned.outliers
+        x=model.image(x),
+        mu=mu,
+        iterations=trace.iterations,
+        converged=tuned.settled and finished,
+        history=trace.history,
+        parameters=parameters,
+        residuals=problem.y - predicted * np.float64(model.y_unit),
+        outliers=tuned.outliers,
     )
 
 
 def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progress) -> Tuned:
     tuner = MessagePassing(model, fit_coarse(model, progress), trace)
     model.use(CycleSpin if prior.costly else prior)
-    tuned = tuner.run(Schedule("tuning", 150, (2, 5, 8), 0.01), 1e-6)
+    tuned = tuner.run(Schedule("tuning", 150, (2, 5, 8), 0.01))
     if prior.costly and trace.left > 1:
         error, priors = tuner.error, model.priors
         tuner.switch(prior)
-        refined = tuner.run(Schedule(prior.name, 30, (), 0.005), 1e-6)
+        refined = tuner.run(Schedule(prior.name, 30, (), 0.005))
         # A flat image has more to gain from the finishing steps than from a small lead here.
         if tuner.error < (0.78 if tuned.flat else 1.02) * error:
             return replace(refined, flat=False)
@@ -93,10 +99,15 @@ def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
     return replace(tuned, x=splitting.x, penalties=penalties, settled=settled)
 
 
+def _rho(tuned: Tuned) -> float:
+    """Just above (24), for τ₂ = 2ε. με is 1/γ in every row."""
+    return 1.001 * float(rho_bound(1 / tuned.gamma, 1.0, 2.0))
+
+
 def _finish(
     model: Model, tuned: Tuned, tol: float | None, trace: Trace
-) -> tuple[Array, bool, float]:
-    """(17), (23) and (16) from the tuned point, with τ₂ = 2ε and ρ just above (24)."""
+) -> tuple[Array, Array, bool]:
+    """(17), (23) and (16) from the tuned point. Returns x, Ax and whether it ran its course."""
 
     def prox(b: Array, weight: Weight) -> Array:
         penalties = [(penalty, eta * float(weight)) for penalty, eta in tuned.penalties]
@@ -109,9 +120,8 @@ def _finish(
         steps = 20 if tuned.flat else 2
     limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
     mu, eps = 1 / limits, limits / tuned.gamma
-    rho = 1.001 * float(rho_bound(tuned.gamma**-1, 1.0, 2.0))  # με is 1/γ in every row
     y, tau1 = near_prediction(model, tuned), 0.99 / model.norm_squared
-    admm = Admm(model, y, prox, mu, rho, eps, tau1, 2 * eps, tuned.x, y, y)
+    admm = Admm(model, y, prox, mu, _rho(tuned), eps, tau1, 2 * eps, tuned.x, y, y)
     admm.v = admm.misfit
     admm.w = -smooth_gradient(admm.v, eps) * limits
     most = min(steps or trace.left, trace.left)
@@ -120,5 +130,5 @@ def _finish(
         admm.step()
         change = trace.record("admm", most, previous, admm.x)
         if steps is None and change <= (_TOL if tol is None else tol):
-            return admm.x, True, rho
-    return admm.x, most == steps, rho
+            return admm.x, admm.misfit + y, True
+    return admm.x, admm.misfit + y, most == steps

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy, on_canvas, single
+from lqla_cli.arrays import Array, Shape, energy, on_canvas, single
 from lqla_cli.notices import notify
 from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Layout, Prior
@@ -39,6 +39,8 @@ class Tuned:
 
 class Model(Operator):
     """The operator from colour components to measured channels, with a typical gain of 1."""
+
+    shape: Shape
 
     def __init__(self, problem: Problem, penalty: Penalty) -> None:
         operator, known = problem.operator, problem.known
@@ -79,7 +81,7 @@ class Model(Operator):
             or 1.0
         )
         self.x_unit = self.y_unit / self._gain
-        self.y = single(clip(problem.y, np.float64(1e9 * self.y_unit)) / self.y_unit)
+        self.y = single(clip(problem.y, 1e9 * self.y_unit) / self.y_unit)
         self._levels = single(levels / self.y_unit)
         self._mixing = _principal_axes(measured(self.y - self._levels * response))
         if problem.operator.white:
@@ -130,7 +132,7 @@ class Model(Operator):
         """Give each colour component a new prior of this kind."""
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
-        layout = Layout(self.problem.shape, levels, self.problem.operator.wavelet)
+        layout = Layout(levels, self.problem.operator.wavelet)
         self.priors = [prior(layout) for _ in self.y]
 
     def at_thresholds(self, thetas: Array) -> list[Weighted]:
@@ -138,7 +140,10 @@ class Model(Operator):
         return [self.penalty.at_threshold(float(theta)) for theta in thetas]
 
     def denoise(self, r: Array, penalties: list[Weighted]) -> tuple[Array, Array]:
-        """The prior's prox of each component, and its divergence."""
+        """The prior's prox of each component, and its divergence.
+
+        Where the canvas is just the image, `r` may be a part of it.
+        """
         height, width = self.problem.shape
         r, planes, divergences = r[:, :height, :width], [], []
         thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
@@ -152,7 +157,9 @@ class Model(Operator):
             planes.append(x if len(x) == 1 else x[:1] + 1j * x[1:])
             divergences.append(divergence)
         x = planes[0] if len(planes) == 1 else np.concatenate(planes)
-        return on_canvas(x, self.shape), np.array(divergences, np.float32)
+        return x if self.shape == (height, width) else on_canvas(x, self.shape), np.array(
+            divergences, np.float32
+        )
 
     def adapt(self, x: Array) -> None:
         """Let the priors learn from `x`. The strongest component guides them all."""

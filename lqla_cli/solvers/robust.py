@@ -29,7 +29,7 @@ def mad(e: Array) -> Array:
     return np.maximum(sizes[..., middle, None] / 0.6745, FLOOR)
 
 
-def clip(e: Array, limit: Array) -> Array:
+def clip(e: Array, limit: Array | float) -> Array:
     """`e` with its modulus cut to `limit`."""
     if np.iscomplexobj(e):
         return e * (limit / np.maximum(np.abs(e), limit + np.finfo(e.dtype).tiny))

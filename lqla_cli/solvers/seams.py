@@ -48,7 +48,7 @@ def _steps(image: Array) -> Array:
 
 
 def _fit(steps: Array, heights: Array, least: float) -> tuple[float, float]:
-    """How much of the steps a multiple of the pattern's explains, if it is clear, and that multiple."""
+    """How much a clear multiple of the pattern's steps explains, and that multiple."""
     ratios = steps / heights
     error = float(np.partition(ratios, len(ratios) // 2)[len(ratios) // 2])
     if abs(error) < least or np.mean(ratios * error > 0) < 0.7:

@@ -114,7 +114,7 @@ def within_bound(fit: Fit, bound: float) -> tuple[float, Array, bool]:
     def fits(x: Array) -> bool:
         return bool(np.linalg.norm((fit.A.forward(x) - fit.y).ravel(), fit.method.power) <= bound)
 
-    too_large = None
+    too_large = 0.0
     for mu, x in replace(fit, max_iter=_PATH_ITER[fit.method.convex]).path():
         if fits(x):
             break

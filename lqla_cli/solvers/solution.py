@@ -25,5 +25,7 @@ class Solution:
     """For each stage in order, the relative change of x at each iteration."""
     parameters: dict[str, float | str]
     """Other values that the solver chose or was given, such as ε and ρ."""
+    residuals: Array
+    """y − Ax."""
     outliers: Array
     """True for the measurements that looked like outliers."""

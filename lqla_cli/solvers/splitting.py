@@ -53,7 +53,7 @@ class Splitting(ABC):
         carries on from where the last call left it.
         """
         e = self.model.rails.spare(self.y - self.model.forward(self._p))
-        # An outlier's excess changes nothing, but would leak into the rows that overlap with its own.
+        # An outlier's excess changes nothing, but would leak into overlapping rows.
         drawn_in = clip(e, np.maximum(self._reach, 10 * mad(e)))
         e, excess = drawn_in, e - drawn_in
         sigma, shift = 1 + 1 / self.gamma, 1 + 2 / self.gamma

@@ -20,7 +20,7 @@ class Trace:
         return self.budget - self.iterations
 
     def allows(self, wanted: int) -> int:
-        """How many iterations a tuning stage gets: it leaves one for ADMM, unless it has no other."""
+        """How many iterations a tuning stage gets. One is left for ADMM, if there is another."""
         return min(wanted, max(self.left - 1, min(self.left, 1)))
 
     def record(self, stage: str, most: int, old: Array, new: Array) -> float:

@@ -10,7 +10,8 @@ test error, and every setting follows from it:
 Here δ = m/n, d is the mean slope of the clipping and a is the divergence of the prox.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class MessagePassing:
         self.alpha = np.full(len(start), model.alpha * (0.4 / model.ratio) ** 0.18)
         self.error = np.inf
         """The s of the last result, over all components."""
-        self._rounds = 0
+        self._rounds, self._score = 0, Score(3, None)
 
     def switch(self, prior: type[Prior]) -> None:
         """Carry on with a costly prior. Its α follows from the one found so far: cross-validation
@@ -54,69 +55,104 @@ class MessagePassing:
         usual = self.model.alpha
         self.alpha = usual * (0.85 * np.sqrt(self.alpha / usual)).clip(0.76, 0.98)
 
-    def run(self, schedule: Schedule, tol: float) -> Tuned:
-        """The best round's result."""
-        model, errors, damping = self.model, [], 0.85
-        score, best, settled = Score(3, None), None, False
+    def run(self, schedule: Schedule) -> Tuned:
+        """The result of the last round that was about as good as any."""
+        errors, damping = [], 0.85
+        stall = 1 - schedule.stall * min(1, self.model.ratio / 0.4)
         for k in range(self.trace.allows(schedule.rounds)):
-            predicted = model.forward(self.r2)
-            e = model.rails.spare(model.y - predicted)
-            size = np.abs(e)
-            scales = local_scales(size, model.orders, ceiling=predicted)
-            if k < 6 or k % 3 == 0:
-                # Until the image has taken shape, a large residual may yet prove honest.
-                score = best_score(size, scales, falling=self._rounds >= 3)
-            limits = score.limits(size, scales)
-            kappa = 1 / (model.ratio * score.slope(sample(size), sample(scales)).clip(0.3))
-            pull = clip(e, limits) * kappa
-            s = np.sqrt([energy(part) / self.r2[0].size for part in model.to_components(pull)])
-            s = np.maximum(s, 1e-7 + 1e-3 * s.max())
-            r1 = model.adjoint(pull)
-            r1 += self.r2
-            x, a = self._search(r1, s) if k in schedule.searches else self._denoise(r1, s)
+            r1, back = self._back_project()
+            if k in schedule.searches:
+                self._search(r1, back.s)
+            x, a = self._denoise(r1, back.s)
             change = self.trace.record(schedule.stage, schedule.rounds, self.x, x)
             self.x, self._rounds = x, self._rounds + 1
             # The start was fitted to these very rows, so at first the error seems too small.
-            errors.append(float(np.sqrt(np.sum(s**2))) * (1 + 0.5 / self._rounds**2))
-            if best is None or errors[-1] < 1.05 * min(errors):
-                gain = float((1 - a[0]) * kappa.mean())
-                gamma = gain / max(1 - float(a[0] * kappa.mean()), 0.05)
-                limit = gain * score.width * float(scales.min(axis=1).mean())
-                penalties = model.at_thresholds(self.alpha * s)
-                best = (x, penalties, gamma, gain * limits, limit, size > _OUTLIER * scales)
-                self.error = errors[-1]
+            errors.append(math.hypot(*back.s) * (1 + 0.5 / self._rounds**2))
+            if errors[-1] <= 1.05 * min(errors):
+                best, self.error = self._stationary_point(back, float(a[0])), errors[-1]
             elif errors[-1] > 1.1 * min(errors):
                 damping = max(0.7 * damping, 0.2)
-            stalled = k >= 2 and min(errors[-2:]) > (
-                1 - schedule.stall * min(1, model.ratio / 0.4)
-            ) * min(errors[:-2])
-            settled = change < tol or (stalled and k > max(schedule.searches, default=0))
-            if settled:
+            stalled = k >= 2 and min(errors[-2:]) > stall * min(errors[:-2])
+            if settled := change < 1e-6 or (stalled and k > max(schedule.searches, default=0)):
                 break
-            model.adapt(x)
+            self.model.adapt(x)
             a = a[:, None, None]
             r1 *= -damping * a / (1 - a)
             r1 += damping / (1 - a) * x
             r1 += (1 - damping) * self.r2
             self.r2 = r1
-        assert best is not None
-        return Tuned(*best, settled=settled, flat=_is_flat(best[0][0], self.error))
+        return replace(best, settled=settled, flat=_is_flat(best.x[0], self.error))
+
+    def _back_project(self) -> tuple[Array, "_BackProjection"]:
+        """r₁, and how it came about."""
+        model, predicted = self.model, self.model.forward(self.r2)
+        e = model.rails.spare(model.y - predicted)
+        size = np.abs(e)
+        scales = local_scales(size, model.orders, ceiling=predicted)
+        if self._rounds < 6 or self._rounds % 3 == 0:
+            # Until the image has taken shape, a large residual may yet prove honest.
+            self._score = best_score(size, scales, falling=self._rounds >= 3)
+        limits = self._score.limits(size, scales)
+        kappa = 1 / (model.ratio * self._score.slope(sample(size), sample(scales)).clip(0.3))
+        pull = clip(e, limits) * kappa
+        s = np.sqrt([energy(part) / self.r2[0].size for part in model.to_components(pull)])
+        r1 = model.adjoint(pull)
+        r1 += self.r2
+        return r1, _BackProjection(
+            s=np.maximum(s, 1e-7 + 1e-3 * s.max()),
+            kappa=float(kappa.mean()),
+            limits=limits,
+            limit=self._score.width * float(scales.min(axis=1).mean()),
+            outliers=size > _OUTLIER * scales,
+        )
+
+    def _stationary_point(self, back: "_BackProjection", a: float) -> Tuned:
+        """The loss and penalty of which x is a stationary point, once the rounds stand still."""
+        gain = (1 - a) * back.kappa
+        return Tuned(
+            self.x,
+            self.model.at_thresholds(self.alpha * back.s),
+            gamma=gain / max(1 - a * back.kappa, 0.05),
+            limits=gain * back.limits,
+            limit=gain * back.limit,
+            outliers=back.outliers,
+            settled=False,
+        )
 
     def _denoise(self, r1: Array, s: Array) -> tuple[Array, Array]:
         x, a = self.model.denoise(r1, self.model.at_thresholds(self.alpha * s))
         return x, a.clip(0, 0.9)
 
-    def _search(self, r1: Array, s: Array) -> tuple[Array, Array]:
+    def _search(self, r1: Array, s: Array) -> None:
         """Move α one step towards the least ‖x − r₁‖²/(1 − a)², which estimates s² plus the
         squared error of r₂ (generalised cross-validation)."""
-        risks = []
-        for factor in (1 / _ALPHA_STEP, _ALPHA_STEP, 1):
+        r1, risks = _strips(r1), []
+        for factor in (1 / _ALPHA_STEP, 1, _ALPHA_STEP):
             x, a = self._denoise(r1, s * factor)
             risks.append([energy(part) for part in x - r1] / (1 - a.astype(float)) ** 2)
-        low, high, middle = risks
+        low, middle, high = risks
         bend = np.maximum(low + high - 2 * middle, np.abs(low - high) / 2 + 1e-30)
         self.alpha = (self.alpha * _ALPHA_STEP ** ((low - high) / (2 * bend))).clip(0.5, 5)
-        return x, a
+
+
+@dataclass(frozen=True)
+class _BackProjection:
+    s: Array
+    kappa: float
+    """1/(δd)."""
+    limits: Array
+    limit: float
+    outliers: Array
+
+
+def _strips(image: Array) -> Array:
+    """A large image's sample: strips of 32 rows, evenly spread and laid end to end."""
+    count = max(2**17 // (32 * image.shape[2]), 4)
+    stride = image.shape[1] // 32 // count
+    if stride < 2:
+        return image
+    tops = 32 * (stride // 2 + stride * np.arange(image.shape[1] // 32 // stride))
+    return image[:, np.add.outer(tops, np.arange(32)).ravel()]
 
 
 def _is_flat(image: Array, s: float) -> bool:

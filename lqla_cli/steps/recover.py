@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lqla_cli.arrays import Array, on_canvas
+from lqla_cli.arrays import Array
 from lqla_cli.measurements import Measurements
 from lqla_cli.notices import notify
 from lqla_cli.solvers.baselines import solve_image
@@ -52,17 +52,18 @@ def recover(
     settings = Settings(method, penalty, q, prior, mu, max_iter, tol, **advanced)
     started, problem = time.perf_counter(), measurements.problem()
     solution = (solve_default if method == "lqla" else solve_image)(problem, settings, progress)
-    operator, outliers = problem.operator, solution.outliers
-    residuals = problem.y - operator.forward(on_canvas(solution.x, operator.shape))
+    residuals, outliers = solution.residuals, solution.outliers
     if problem.known is not None:
         residuals, outliers = residuals[:, problem.known], outliers[:, problem.known]
     image = np.moveaxis(solution.x, 0, 2) if len(solution.x) > 1 else solution.x[0]
-    image = np.multiply(image, np.float64(measurements.scale), order="C")
+    image = np.ascontiguousarray(image)
+    image *= measurements.scale
     if method == "lqla" and np.dtype(measurements.pixel_type).kind == "u":
         image.clip(0, 1, out=image)  # the paper's methods return their model's own minimiser
     if not solution.converged:
         notify(
-            f"the solver did not converge in {solution.iterations} iterations; raise --max-iter or --tol"
+            f"the solver did not converge in {solution.iterations} iterations; "
+            "raise --max-iter or --tol"
         )
     chosen = settings.make_penalty()
     report = {

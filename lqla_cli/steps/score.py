@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _ssim(a: Array, b: Array) -> float:
 
     def mean(values: Array) -> Array:
         for _ in range(2):
-            values = sum(values[k : len(values) - side + 1 + k] for k in range(side)).T
+            values = reduce(np.add, (values[k : len(values) - side + 1 + k] for k in range(side))).T
         return values / side**2
 
     mean_a, mean_b, unbiased = mean(a), mean(b), side**2 / (side**2 - 1)

@@ -45,7 +45,9 @@ def solve(
     if not operator.norm_squared > 0:
         raise LqlaError("A must hold finite numbers, and not only zeros")
     solution = solve_vectors(operator, y, settings, progress, start=start)
-    return replace(solution, x=solution.x[0], outliers=solution.outliers[0])
+    return replace(
+        solution, x=solution.x[0], residuals=solution.residuals[0], outliers=solution.outliers[0]
+    )
 
 
 def _vector(
@@ -55,7 +57,8 @@ def _vector(
     values = np.asarray(values)
     if values.size != length or max(values.shape, default=1) != length:
         raise LqlaError(
-            f"A is {size_text(shape)}, so {name} needs {length} values, not {size_text(values.shape)}"
+            f"A is {size_text(shape)}, so {name} needs {length} values, "
+            f"not {size_text(values.shape)}"
         )
     if not np.isfinite(values).all():
         raise LqlaError(f"{name} holds NaN or infinite values; leave them out")

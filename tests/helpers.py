@@ -1,0 +1,43 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import lqla_cli
+
+COMMAND = [sys.executable, "-m", "lqla_cli"]
+
+
+def psnr(image, measurements, **options):
+    return lqla_cli.score(image, lqla_cli.recover(measurements, **options).image).psnr_db
+
+
+def psnr_of_files(reference, result):
+    return lqla_cli.score(lqla_cli.read_image(reference), lqla_cli.read_image(result)).psnr_db
+
+
+def read_json(path):
+    """Strictly: NaN and Infinity are not JSON."""
+
+    def refuse(name):
+        raise AssertionError(f"{name} in JSON")
+
+    return json.loads(Path(path).read_text(), parse_constant=refuse)
+
+
+def tree(folder):
+    """Every file below a folder, hidden ones too, by relative path."""
+    files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def run_process(line, **options):
+    return subprocess.run([*COMMAND, *line.split()], capture_output=True, timeout=120, **options)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)

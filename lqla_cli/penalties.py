@@ -87,6 +87,15 @@ class Lq(Penalty):
     def in_units(self, unit: float) -> tuple[Penalty, float]:
         return self, unit**self.q
 
+    def prox(self, t: Array, eta: Weight) -> Array:
+        t = np.asarray(t)
+        if (
+            self.q == 1 and t.dtype.kind == "f"
+        ):  # most entries may survive, so take them all at once
+            theta = np.asarray(1 / eta, t.dtype)
+            return t - np.minimum(np.maximum(t, -theta), theta)
+        return super().prox(t, eta)
+
     def _shrink(self, size: Array, eta: Weight) -> Array:
         q = self.q
         if q == 0:

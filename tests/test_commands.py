@@ -207,7 +207,12 @@ def test_demo(lqla):
 
 
 def test_help_loads_no_numerical_library():
-    code = "import sys; from lqla_cli.commands.main import cli; cli(['-h'], standalone_mode=False); print(*sys.modules)"
+    code = """
+import sys
+from lqla_cli.commands.main import cli
+cli(["--help"], standalone_mode=False)
+print(*sys.modules)
+"""
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -203,7 +203,7 @@ def huge_headers():
     yield stream.getvalue()
 
 
-@pytest.mark.parametrize("data", huge_headers(), ids=["png", "pgm", "npy"])
+@pytest.mark.parametrize("data", list(huge_headers()), ids=["png", "pgm", "npy"])
 def test_a_huge_image_is_refused_from_its_header(data, path):
     path.write_bytes(data)
     with pytest.raises(LqlaError, match=r"20000x20000.*--max-pixels"):

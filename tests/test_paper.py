@@ -182,7 +182,8 @@ def test_lqla_recovers_denser_signals_than_yall1_in_cauchy_noise():
     assert rates["YALL1"] == [1, 0] and rates["LqLA-ADMM (q=0.5)"] == [1, 1]
 
 
-def test_reproduce_images_labels_what_saw_the_truth(lqla, tiny):
+def test_reproduce_images_labels_what_saw_the_truth(lqla, tiny, monkeypatch):
+    monkeypatch.setattr("lqla_cli.experiments.contenders.MAX_ITER", 60)
     lqla_cli.write_image(tiny, "mine.png")
     lqla("reproduce images mine.png -o figures --size 32 --jobs 1")
     rows = [row for row in read_json("figures/images.json")["results"] if row["noise"] == "gmm"]

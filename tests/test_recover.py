@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import skimage.data
 
 import lqla_cli
 from lqla_cli import corrupt, measure, recover
@@ -113,8 +114,7 @@ def test_black_and_constant_images_of_any_size(prior, shape, level):
 
 
 def test_a_regular_texture_is_not_taken_for_outliers():
-    i, j = np.indices((128, 128))
-    image = 0.5 + 0.2 * np.sin(j / 2.1) + 0.1 * np.sin(i / 9)
+    image = skimage.data.brick()[::2, ::2]
     assert psnr(image, corrupt(measure(image))) > 35
 
 

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 import lqla_cli
 from lqla_cli import plots
 from lqla_cli.arrays import Array
@@ -18,7 +16,6 @@ from lqla_cli.solvers.robust import mad
 _NOISES = {
     noise.name: title for title, noise in paper_noises(20).items() if noise.name != "gaussian"
 }
-_GRIDS = {1: np.geomspace(0.2, 2.2, 7), 2: np.geomspace(0.3, 100, 7)}
 _ORACLE = "the true image"
 
 
@@ -43,9 +40,7 @@ class Images(Experiment):
         truth = basis.forward(image[None] / scale)
         runs = [
             (method, basis.inverse(x)[0] * scale, mu[0], _ORACLE)
-            for method, x, mu in at_best_mu(
-                A, problem.y, truth, _GRIDS, float(mad(problem.y)[0, 0])
-            )
+            for method, x, mu in at_best_mu(A, problem.y, truth, float(mad(problem.y)[0, 0]))
         ]
         tuned = lqla_cli.recover(measurements)
         runs.append(("lqla (default)", tuned.image, tuned.report["mu"], "self-tuned"))

@@ -14,7 +14,6 @@ from lqla_cli.files.reports import encode_json
 from lqla_cli.sensing.linear import Linear
 
 _NOISES = paper_noises(30)
-_GRIDS = {1: np.geomspace(0.2, 1.3, 7), 2: np.geomspace(0.004, 0.5, 7)}
 _BATCH = 10
 """Trials that share a matrix, so that all their values of μ make one matrix product."""
 _SUCCESS = 1e-2
@@ -34,7 +33,7 @@ class Sparsity(Experiment):
         noise, sparsity, first = piece
         rng, count = np.random.default_rng([self.seed, *piece]), min(_BATCH, self.trials - first)
         matrix, truth, y = sparse_problems(sparsity, count, list(_NOISES.values())[noise], rng)
-        runs = at_best_mu(Linear(matrix.astype(np.float32)), y, truth, _GRIDS, N**-0.5)
+        runs = at_best_mu(Linear(matrix.astype(np.float32)), y, truth, N**-0.5, enough=_SUCCESS)
         return np.array([np.sum(np.linalg.norm(x - truth, axis=1) <= _SUCCESS) for _, x, _ in runs])
 
     def files(self, results: list[Array]) -> dict[str, bytes]:

@@ -113,9 +113,7 @@ def _delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
         rows = [_cells(line, delimiter) for line in sample]
         if delimiter != _NONE and 2 * sum(len(cells) > 1 for cells in rows) < len(rows) - 2:
             return 0
-        return sum(
-            sum(len(re.findall(r"\d", cell)) for cell in cells if is_number(cell)) for cells in rows
-        )
+        return sum(_digits(cells) for cells in rows)
 
     candidates = [
         d
@@ -130,6 +128,16 @@ def _delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     if decimal == "," or (decimal is None and _commas_are_decimal(lines, best[1])):
         return best[1]
     return ","
+
+
+def _digits(cells: list[str]) -> int:
+    """The digits in a row's numbers. A title with a few numbers among its words has none."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    return (
+        len(re.findall(r"\d", "".join(numbers)))
+        if len(cells) - len(numbers) <= max(len(numbers), 3)
+        else 0
+    )
 
 
 def _commas_are_decimal(lines: list[tuple[int, str]], other: str) -> bool:

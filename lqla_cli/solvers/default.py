@@ -41,7 +41,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     if model.priors[0].name != prior.name:
         parameters["prior_kept"] = model.priors[0].name
     mu = settings.mu or model.mu(tuned.penalties[0][1], tuned.limit)
-    if len(model.rails.places) >= 0.001 * problem.y.size:
+    if len(model.rails.places) >= max(10, 0.001 * problem.y.size):
         notify(f"{len(model.rails.places)} values look saturated, and were taken as bounds")
     return Solution(
         x=model.image(x),

@@ -15,6 +15,7 @@ from lqla_cli.solvers.model import Model, Tuned, Weighted
 from lqla_cli.solvers.robust import (
     WINDOW,
     Order,
+    clip,
     local_scales,
     mad,
     redescend,
@@ -63,9 +64,11 @@ class HeldOut(Splitting):
         self._held = _held_rows(model)
         self._used = self._known.copy()
         self._used[self._held] = False
-        predicted = model.forward(self.x)
-        self._allowance = 3 * _first_scales(model.orders, self.y - predicted)
-        self._reach = 4 * self._allowance
+        e = self.y - model.forward(self.x)
+        self._reach = 12 * _first_scales(model.orders, e)
+        # Relaxed, the residuals lose what overlapping rows have in common, as their pulls will.
+        relaxed = model.relax(clip(e, self._reach) * self._known, 0.5)
+        self._allowance = 4.5 * _first_scales(model.orders, relaxed)
         self._limits, self._limit, self._width = self._allowance, 1.0, _NARROW
         self._outliers = self._barred = np.zeros(self.y.shape, bool)
         if (families := model.problem.operator.families()) is not None:

@@ -169,7 +169,7 @@ class Model(Operator):
 
     def mu(self, eta: float, limit: float) -> float:
         """The paper's μ, in the problem's units."""
-        return self.y_unit / (eta * limit * self._weight)
+        return self.y_unit / (eta * limit) / self._weight if self._weight else math.inf
 
     def stated(self, tuned: Tuned, rho: float) -> dict[str, float | str]:
         """ε, ρ and any λ, in the problem's units."""

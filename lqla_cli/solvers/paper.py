@@ -56,6 +56,9 @@ def lqla(A: Operator, y: Array, penalty: Penalty, mu: Weight, x: Array, steps: S
     rho = np.minimum(np.full_like(mu, 100, y.real.dtype), final, dtype=y.real.dtype)
     kind = Admm if eps else Unsmoothed
     admm = kind(A, y, penalty.prox, mu, rho, eps, steps.x_step(A), tau2, x, zero, zero)
+    # The authors start v at zero. It moves so slowly that an outlier larger than the whole signal
+    # would pass into x first, so there it starts at the residual.
+    admm.v = admm.misfit * (np.abs(admm.misfit) > 1)
     while True:
         admm.rho = np.where(admm.rho < final, admm.rho * 1.01, admm.rho)
         if steps.rho is not None:

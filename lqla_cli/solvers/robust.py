@@ -121,12 +121,12 @@ class Score:
 
 def best_score(size: Array, scales: Array, falling: bool) -> Score:
     """The rule that leaves the least noise in a back-projection: mean(clipped²) / slope²."""
-    size, scales = (sample(values, 6000).reshape(1, -1) for values in (size, scales))
+    size, scales = (sample(values, 6000 // len(size)) for values in (size, scales))
 
     def noise(score: Score) -> float:
-        slope = float(score.slope(size, scales)[0, 0])
-        power = float(np.square(np.minimum(size, score.limits(size, scales))).sum())
-        return power / slope**2 if slope > 0.3 else np.inf
+        slope = score.slope(size, scales)[:, 0]
+        power = np.square(np.minimum(size, score.limits(size, scales))).sum(axis=1)
+        return float(np.sum(power / slope**2)) if slope.min() > 0.3 else np.inf
 
     knees = (None, 1.5) if falling else (None,)
     return min((Score(width, knee) for knee in knees for width in (3, 2, 1.5, 1.1, 0.7)), key=noise)

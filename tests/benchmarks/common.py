@@ -1,0 +1,109 @@
+"""What the benchmarks share. Each prints Markdown tables; run them while nothing else runs."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import skimage.color
+import skimage.data
+import skimage.transform
+import skimage.util
+
+import lqla_cli
+from lqla_cli.files.samples import sample_path
+from lqla_cli.threads import core_count, limited_to
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+CASES = [f"{image}_{noise}" for image in ("phantom", "mri", "camera") for noise in ("gmm", "sas")]
+LQLA = [sys.executable, "-m", "lqla_cli"]
+
+warnings.simplefilter("ignore", lqla_cli.LqlaWarning)
+
+
+def picture(name, shape=(256, 256), colour=False):
+    """One of scikit-image's own images, or the phantom, in 8 bits."""
+    image = (
+        lqla_cli.read_image(sample_path(name))
+        if name == "phantom"
+        else getattr(skimage.data, name)()
+    )
+    image = image[: min(image.shape[:2]), : min(image.shape[:2])]
+    if image.ndim == 3 and not colour:
+        image = skimage.color.rgb2gray(image)
+    flat = name == "phantom"
+    image = skimage.util.img_as_float(image)
+    return skimage.util.img_as_ubyte(
+        skimage.transform.resize(image, shape, order=0 if flat else 3).clip(0, 1)
+    )
+
+
+def case(name):
+    """An image and its fixed measurements from ../shared/cases."""
+    image = lqla_cli.read_image(SHARED / "cases" / f"{name.split('_')[0]}.png")
+    with np.load(SHARED / "cases" / f"{name}.npz") as stored:
+        fixed = {"y": stored["y"], "rows": stored["rows"], "scale": float(stored["scale"])}
+    return image, replace(lqla_cli.measure(image), **fixed)
+
+
+def timed(function, *arguments, **options):
+    """Seconds, and the result."""
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
+def process(arguments, **options):
+    """The seconds and the peak bytes of a whole process."""
+    # A forked child's peak starts from its parent's, so a small process does the launching.
+    launcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", launcher, *map(str, arguments)],
+        check=True,
+        stdout=subprocess.PIPE,
+        **options,
+    )
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024)
+
+
+def _alone(call):
+    with limited_to(1):
+        return call[0](*call[1])
+
+
+def side_by_side(function, calls):
+    """For work that is not timed: each tuple of arguments, on all cores."""
+    with ProcessPoolExecutor(core_count()) as pool:
+        return list(pool.map(_alone, [(function, call) for call in calls]))
+
+
+def table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print(
+            "|",
+            " | ".join(f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row),
+            "|",
+        )
+    print(flush=True)
+
+
+def hardware():
+    from llvmlite.binding import get_host_cpu_name
+
+    print(
+        f"{core_count()} cores ({get_host_cpu_name()}), {platform.system()}, "
+        f"Python {platform.python_version()}\n"
+    )

@@ -1,0 +1,140 @@
+"""lqla beside PyProximal and SPGL1: python -m tests.benchmarks.peers [FOLDER]
+
+Each peer's parameters are first searched on the true image. Then each method is timed alone, once,
+at its best parameters, so the search costs the peers nothing.
+"""
+
+import logging
+import sys
+from itertools import product
+from pathlib import Path
+
+from tests.benchmarks import common  # isort: skip (it limits the BLAS threads before NumPy loads)
+
+import numpy as np
+
+import lqla_cli
+from lqla_cli import plots
+from lqla_cli.files.atomic import write_whole
+from lqla_cli.files.reports import encode_json
+from tests.benchmarks.rivals import Rivals
+
+IMAGES = ("camera", "astronaut", "phantom")
+RATIOS = (0.1, 0.3, 0.5)
+NOISES = ("gaussian", "gmm", "sas", "spikes")
+PRIORS = ("wavelet", "cycle-spin", "nonlocal")
+PEERS = ("SPGL1", "PyProximal ℓ1", "PyProximal ℓ½")
+METHODS = (*PEERS, *(f"lqla {prior}" for prior in PRIORS))
+
+logging.getLogger("spgl1").setLevel(logging.ERROR)
+
+
+def problem(name, ratio, noise):
+    image = common.picture(name)
+    clean = lqla_cli.measure(image, ratio=ratio, seed=1)
+    noisy = lqla_cli.corrupt(clean, noise=noise, seed=1)
+    return image, noisy, np.linalg.norm(noisy.y - clean.y)
+
+
+def climb(quality, start, factor):
+    """The best of start × factor^k, found by walking uphill, and its quality."""
+    known = {}
+
+    def at(k):
+        return known[k] if k in known else known.setdefault(k, quality(start * factor**k))
+
+    k = 0
+    while abs(k) < 8 and at(better := max((k - 1, k + 1), key=at)) > at(k) + 0.02:
+        k = better
+    return start * factor**k, at(k)
+
+
+def best_parameters(*key):
+    image, measurements, noise_norm = problem(*key)
+    rivals = Rivals(measurements)
+
+    def psnr(x):
+        return lqla_cli.score(image, rivals.image(x)).psnr_db
+
+    sigma, _ = climb(lambda sigma: psnr(rivals.spgl1(sigma)), noise_norm, 1.15)
+    mu, _ = climb(lambda mu: psnr(rivals.l1(mu)), 0.7 * key[1] ** 0.5, 1.5)
+    start = rivals.l1(mu)
+    half, _ = climb(lambda mu: psnr(rivals.half(mu, 5e-5, start)), 0.03 * key[1] ** 0.5, 1.6)
+    step = max((5e-5, 3e-4), key=lambda step: psnr(rivals.half(half, step, start)))
+    return {"sigma": sigma, "mu": mu, "half_mu": half, "half_step": step}
+
+
+def contest(key, best):
+    image, measurements, _ = problem(*key)
+    rivals = Rivals(measurements)
+    first, start = common.timed(rivals.l1, best["mu"])
+    second, refined = common.timed(rivals.half, best["half_mu"], best["half_step"], start)
+    runs = [common.timed(rivals.spgl1, best["sigma"]), (first, start), (first + second, refined)]
+    runs = [(seconds, rivals.image(x)) for seconds, x in runs]
+    for prior in PRIORS:
+        seconds, recovery = common.timed(lqla_cli.recover, measurements, prior=prior)
+        runs.append((seconds, recovery.image))
+    return [(lqla_cli.score(image, result).psnr_db, seconds) for seconds, result in runs]
+
+
+def draw(results):
+    figure, (panels,) = plots.new_figure(1, len(NOISES), (3.3, 4))
+    means = results.reshape(len(IMAGES), len(RATIOS), len(NOISES), len(METHODS), 2).mean(axis=0)
+    for k, (panel, noise) in enumerate(zip(panels, NOISES, strict=True)):
+        for j, method in enumerate(METHODS):
+            psnr, seconds = means[:, k, j].T
+            (line,) = panel.plot(seconds, psnr, lw=1, label=method)
+            panel.scatter(
+                seconds, psnr, 140 * np.array(RATIOS), line.get_color(), "so"[j >= len(PEERS)]
+            )
+        panel.set(title=noise, xlabel="Seconds", xscale="log")
+        panel.grid(alpha=0.3)
+    panels[0].set_ylabel("Mean PSNR in dB")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    figure.suptitle(
+        "Markers grow with the ratio: "
+        f"{', '.join(map(str, RATIOS))}. Peers are tuned on the true image."
+    )
+    return plots.encode_figure(figure)
+
+
+def main(folder):
+    common.hardware()
+    keys = list(product(IMAGES, RATIOS, NOISES))
+    parameters = common.side_by_side(best_parameters, keys)
+    for prior in PRIORS:  # compile before the clock runs
+        lqla_cli.recover(problem(*keys[0])[1], prior=prior)
+    results = np.array(list(map(contest, keys, parameters)))
+    groups = {noise: [key[2] == noise for key in keys] for noise in NOISES}
+    groups |= {f"ratio {ratio}": [key[1] == ratio for key in keys] for ratio in RATIOS}
+    groups |= {name: [key[0] == name for key in keys] for name in IMAGES}
+    rows = [[name, *results[chosen, :, 0].mean(axis=0)] for name, chosen in groups.items()]
+    rows.append(["**all**", *results[..., 0].mean(axis=0)])
+    rows.append(["median seconds", *(f"{t:.2f}" for t in np.median(results[..., 1], axis=0))])
+    common.table(["Mean PSNR", *METHODS], rows)
+    losses = [
+        [
+            METHODS[j],
+            "{}, ratio {}, {}".format(*key),
+            psnr[j],
+            PEERS[psnr[: len(PEERS)].argmax()],
+            psnr[: len(PEERS)].max(),
+        ]
+        for j in range(len(PEERS), len(METHODS))
+        for key, psnr in zip(keys, results[..., 0], strict=True)
+        if psnr[j] < psnr[: len(PEERS)].max()
+    ]
+    common.table(["Loses", "Case", "PSNR", "To", "Its PSNR"], losses)
+    numbers = [
+        {
+            "case": key,
+            "peer_parameters": best,
+            "psnr_db_and_seconds": dict(zip(METHODS, result, strict=True)),
+        }
+        for key, best, result in zip(keys, parameters, results, strict=True)
+    ]
+    write_whole({folder / "peers.png": draw(results), folder / "peers.json": encode_json(numbers)})
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if sys.argv[1:] else "lqla-figures"))

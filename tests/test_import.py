@@ -123,8 +123,8 @@ def test_a_stack_of_whole_patterns_with_repeated_rows(lqla, scene, rng):
 
 
 def test_blank_lines_are_missing_values_only_where_the_sizes_say_so(lqla):
-    Path("y.txt").write_text("1\n2\n\n4\n")
-    for rows, kept in (("0 1 2", [0, 1, 2]), ("0 1 2 3", [0, 1, 3])):
+    Path("y.txt").write_text("volts\n\n1\n2\n\n4\n")
+    for rows, kept in (("0 1 2", [0, 1, 2]), ("0 1 2 3", [0, 1, 3]), ("0 1 2 3 4", [1, 2, 4])):
         Path("rows.txt").write_text(rows)
         lqla("import y.txt --rows rows.txt --shape 4x4 -o m.npz")
         measurements = lqla_cli.load("m.npz")

@@ -140,9 +140,9 @@ def _assembled(recording: Recording, arrays: dict[str, Foreign]) -> Measurements
     try:
         measurements = assemble(recording)
     except SizeMismatch as mismatch:
-        if with_blanks is not None:
+        for y in with_blanks:
             with contextlib.suppress(SizeMismatch):
-                return assemble(replace(recording, y=with_blanks))
+                return assemble(replace(recording, y=y))
         for role in ("y", "rows"):
             if role in arrays and 0 < len(columns := arrays[role].columns) <= 12:
                 raise LqlaError(
@@ -150,7 +150,7 @@ def _assembled(recording: Recording, arrays: dict[str, Foreign]) -> Measurements
                     f"{', '.join(columns)}"
                 ) from None
         raise
-    if with_blanks is not None and arrays.keys() == {"y"} and recording.operator == "hadamard":
+    if with_blanks and arrays.keys() == {"y"} and recording.operator == "hadamard":
         notify(
             "blank lines were passed over; if they stand for missing values, "
             "write NaN there or give --rows"

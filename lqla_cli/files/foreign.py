@@ -23,8 +23,9 @@ from lqla_cli.files.text_table import read_table
 @dataclass(frozen=True)
 class Foreign:
     values: Array
-    with_blanks: Array | None = None
-    """The other way to read text with blank lines between its rows: as missing values."""
+    with_blanks: Sequence[Array] = ()
+    """Other ways to read text with blank lines: those between its rows as missing values, and
+    those above them too."""
     columns: Sequence[str] = ()
     """The names of a table's columns, if it has several and none was picked."""
 
@@ -97,7 +98,7 @@ def _choose(kind: str, shapes: dict[str, tuple[int, ...]], name: str | None) -> 
 
 
 def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | None) -> Foreign:
-    table = read_table(data, decimal)
+    table = read_table(data, decimal, several=name is not None)
     values, columns = table.values, [names[0] for names in table.names]
     check_size("the table", values.shape, max_pixels)
     if name is not None:
@@ -110,10 +111,11 @@ def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | No
                 f"there is no numeric column {name!r}; "
                 f"pick one as FILE:NAME from {', '.join(columns[:20])}"
             )
-    with_blanks = None
-    if table.places[-1] >= len(values):
-        with_blanks = np.full((table.places[-1] + 1, values.shape[1]), np.nan, values.dtype)
-        with_blanks[table.places] = values
+    with_blanks = []
+    for places in (table.places - table.places[0], table.places):
+        if places[-1] >= len(values):
+            with_blanks.append(np.full((places[-1] + 1, values.shape[1]), np.nan, values.dtype))
+            with_blanks[-1][places] = values
     return Foreign(values, with_blanks, columns if min(values.shape) > 1 else ())
 
 

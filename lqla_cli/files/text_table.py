@@ -21,6 +21,7 @@ _MARKS = {
 }
 _SPACES, _NONE = " ", "\0"
 _SAMPLE = 400
+_DIGIT = re.compile(r"\d")
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
@@ -32,24 +33,26 @@ class Table:
     names: list[list[str]]
     """For each of them: what the header rows call it, and then its place from 1."""
     places: Array
-    """For each row, its index if the blank lines between rows were rows too."""
+    """For each row, its index if the blank lines below the header were rows too."""
     row_names: list[str]
     """The text that starts each row, if the first column is text."""
 
 
-def read_table(data: bytes, decimal: str | None = None) -> Table:
-    """`decimal` is "." or ",", or None to find it out."""
+def read_table(data: bytes, decimal: str | None = None, *, several: bool = False) -> Table:
+    """`decimal` is "." or ",", or None to find it out. `several` columns may be expected."""
     lines = [(k, line) for k, line in enumerate(re.split(r"\r*\n|\r", _decode(data)), 1)]
     comments = [(k, line.lstrip("#% \t/")) for k, line in lines if _is_comment(line)]
     lines = [(k, line) for k, line in lines if not _is_comment(line)]
     filled = [(k, line) for k, line in lines if line.strip()]
     if not filled:
         raise LqlaError("the file is empty" if not comments else "the file holds only comments")
-    delimiter = _delimiter(filled, decimal)
+    delimiter = _delimiter(filled, decimal, several)
     rows = [(k, _cells(line, delimiter)) for k, line in filled]
     # A row of empty cells is a blank line, unless it is the "" that stands for one empty cell.
     rows = [(k, cells) for k, cells in rows if any(cells) or len(cells) == 1]
-    head, body, numeric = _parts(rows)
+    width, numeric = _columns(rows)
+    head, body = _parts(rows, width, numeric)
+    titles = {k for k, cells in head if not set(cells) <= {"", "-", "--"}}
     decimal = decimal or decimal_mark(
         ((k, cells[j]) for k, cells in body for j in numeric), delimiter
     )
@@ -69,7 +72,7 @@ def read_table(data: bytes, decimal: str | None = None) -> Table:
     return Table(
         np.array(values),
         names,
-        places - places[0],
+        places - max((index[k] + 1 for k in titles), default=0),
         [cells[0] for _, cells in body] * (numeric[0] > 0),
     )
 
@@ -103,7 +106,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [tidy(cell) for cell in cells]
 
 
-def _delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
+def _delimiter(lines: list[tuple[int, str]], decimal: str | None, several: bool) -> str:
     """The separator that turns the most lines into numbers."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1]):
         return declared[1]
@@ -125,7 +128,7 @@ def _delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     if best[0] != "," or len(best) == 1:
         return best[0]
     # Both "12,5 13,5" and a column of "12,5" also read as whole numbers between commas.
-    if decimal == "," or (decimal is None and _commas_are_decimal(lines, best[1])):
+    if decimal == "," or (decimal is None and _commas_are_decimal(lines, best[1], several)):
         return best[1]
     return ","
 
@@ -134,13 +137,13 @@ def _digits(cells: list[str]) -> int:
     """The digits in a row's numbers. A title with a few numbers among its words has none."""
     numbers = [cell for cell in cells if is_number(cell)]
     return (
-        len(re.findall(r"\d", "".join(numbers)))
+        len(_DIGIT.findall("".join(numbers)))
         if len(cells) - len(numbers) <= max(len(numbers), 3)
         else 0
     )
 
 
-def _commas_are_decimal(lines: list[tuple[int, str]], other: str) -> bool:
+def _commas_are_decimal(lines: list[tuple[int, str]], other: str, several: bool) -> bool:
     """For a file that reads both with commas as separators and with `other`."""
     numeric = [(k, line.strip()) for k, line in lines if all(map(is_number, _cells(line, other)))]
     split = [(k, line) for k, line in numeric if len(_cells(line, ",")) > 1]
@@ -158,70 +161,60 @@ def _commas_are_decimal(lines: list[tuple[int, str]], other: str) -> bool:
         [str(k + base) for k in range(len(firsts))] for base in (0, 1)
     ):
         return False
-    if set(firsts) == {"0"}:
-        return True
+    if several or set(firsts) == {"0"}:
+        return not several
     raise LqlaError(
         f"line {split[0][0]}: {split[0][1][:40]!r} may be one number with a decimal comma, or "
         "several; give --decimal comma or --decimal point"
     )
 
 
-def _parts(rows: list[Row]) -> tuple[list[Row], list[Row], list[int]]:
-    """The rows above the numbers, those with the numbers, and the columns that hold them."""
-    counted = [
-        cells
-        for _, cells in rows[:: len(rows) // _SAMPLE + 1]
-        if any(cell and is_number(cell) for cell in cells[:50])
-    ]
-    if not counted:
-        raise LqlaError("the file holds no numbers")
-    widths: Counter[int] = Counter()
-    for cells in counted:
-        widths[len(cells)] += len(cells)
-    width = widths.most_common(1)[0][0]
-    counted = [cells for cells in counted if len(cells) == width][-50:]
+def _columns(rows: list[Row]) -> tuple[int, list[int]]:
+    """The width of the table, and the columns that hold numbers."""
+    sample = [cells for _, cells in rows[:: len(rows) // _SAMPLE + 1]]
+    sample = [cells for cells in sample if any(cell and is_number(cell) for cell in cells[:50])]
+    widths = Counter(len(cells) for cells in sample)
+    width = max(widths, key=lambda length: length * widths[length], default=0)
+    sample = [cells for cells in sample if len(cells) == width][-50:]
     numeric = [
-        j for j in range(width) if 2 * sum(is_number(cells[j]) for cells in counted) > len(counted)
+        j for j in range(width) if 2 * sum(is_number(cells[j]) for cells in sample) > len(sample)
     ]
+
+    def is_empty(column: int, among: list[Row]) -> bool:
+        return not any(column < len(cells) and cells[column] for _, cells in among)
+
     # Separators that only pad the rows leave empty columns at the sides.
-    while (
-        len(rows) > 1
-        and numeric
-        and not any(
-            cells[numeric[0] : numeric[0] + 1] not in ([], [""])
-            for _, cells in rows[len(rows) // 2 :]
-        )
-    ):
+    while len(rows) > 1 and numeric and is_empty(numeric[0], rows[len(rows) // 2 :]):
         numeric.pop(0)
-    while numeric and not any(
-        cells[numeric[-1] : numeric[-1] + 1] not in ([], [""]) for _, cells in rows
-    ):
+    while numeric and is_empty(numeric[-1], rows):
         numeric.pop()
     if not numeric:
-        raise LqlaError("the file holds no column of numbers")
+        raise LqlaError("the file holds no numbers")
+    return width, numeric
+
+
+def _parts(rows: list[Row], width: int, numeric: list[int]) -> tuple[list[Row], list[Row]]:
+    """The rows above the numbers, and those with the numbers."""
 
     def is_data(cells: list[str]) -> bool:
-        """Text in a column of numbers marks a header or a footer, unless numbers outweigh it."""
-        found = [is_number(cells[j]) for j in numeric if j < len(cells) and cells[j]]
-        if not found:
-            return not any(cells)
-        return all(found) or (2 * sum(found) > len(found) and len(cells) == width)
+        """Text in a column of numbers marks a header or a footer, unless it is a slip among
+        numbers, which is then reported as one."""
+        filled = [cells[j] for j in numeric if j < len(cells) and cells[j]]
+        count = sum(map(is_number, filled))
+        if not filled or len(cells) != width:
+            return count == len(filled) and bool(filled or not any(cells))
+        return 2 * count > len(filled) or (count > 0 and all(map(_DIGIT.search, filled)))
 
-    def is_index_header(cells: list[str]) -> bool:
-        return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+    def starts_data(cells: list[str]) -> bool:
+        unitless = set(cells) <= {"", "-", "--"}
+        numbered = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+        return is_data(cells) and not (unitless or numbered or len(cells) == 1 < width)
 
-    first = next(
-        (k for k, (_, cells) in enumerate(rows) if is_data(cells) and not is_index_header(cells)), 0
-    )
-    if len(rows[first][1]) == 1 < width:  # a title that is a number
-        first = next(
-            k for k in range(first, len(rows)) if len(rows[k][1]) > 1 and is_data(rows[k][1])
-        )
+    first = next((k for k, (_, cells) in enumerate(rows) if starts_data(cells)), 0)
     last = next((k for k in range(len(rows), first, -1) if is_data(rows[k - 1][1])), len(rows))
     if last < len(rows):
         notify(f"the text from line {rows[last][0]} on was taken for a footer, and left out")
-    body = rows[first:last]
-    for k, cells in body:
+    for k, cells in rows[first:last]:
         if len(cells) <= numeric[-1] or any(cells[width:]):
             raise LqlaError(f"line {k} has {len(cells)} values where the others have {width}")
-    return rows[:first], body, numeric
+    return rows[:first], rows[first:last]

@@ -9,7 +9,9 @@ from lqla_cli.errors import LqlaError
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "null", "none", "missing", "<na>", "∞", "-∞"}
 _MISSING |= {"#div/0!", "#num!", "#value!"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width signs and digits
+_PLAIN |= {
+    wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)
+}  # full-width signs and digits
 _SPACED = re.compile(r"[+-]?\d{1,3}([ ']\d{3})+([.,]\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?!\d)") for mark in ",."}
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from lqla_cli.arrays import Array
 from lqla_cli.penalties import Shrinkage
@@ -30,8 +30,9 @@ class Prior(ABC):
     name: ClassVar[str]
     exact: ClassVar[bool] = False
     """Whether it is the true prox of a penalty, so that Theorem 1 covers ADMM with it."""
-    guided: ClassVar[bool] = False
-    """Whether it makes use of `guides`."""
+    colour: ClassVar[Literal["apart", "guided", "joint"]] = "apart"
+    """Whether it takes colour components one by one, each with the others as `guides`, or all at
+    once as parts."""
     costly: ClassVar[bool] = False
     """If true, solvers tune with `cycle-spin` first and call this prior as little as they can."""
 

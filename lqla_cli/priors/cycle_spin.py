@@ -21,7 +21,7 @@ class CycleSpin(Prior):
     """Each band's threshold follows √log(1/p), for the share p of it that survives."""
 
     name = "cycle-spin"
-    guided = True
+    colour = "guided"
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)

@@ -32,6 +32,7 @@ class _Tile:
 
 class Nonlocal(Prior):
     name = "nonlocal"
+    colour = "joint"
     costly = True
 
     def __init__(self, layout: Layout) -> None:

@@ -98,11 +98,15 @@ class HeldOut(Splitting):
 
     def descend(self, levels: Array, descent: Descent) -> Best:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
-        model, residuals = self.model, []
+        model, residuals, slacks = self.model, [], []
         for k in range(self.trace.allows(descent.most)):
             self.step(descent.stage, descent.most, self._penalties(levels * descent.fall**k))
-            residuals.append(model.rails.spare(self.y - model.forward(self.x))[:, self._held])
+            e = model.rails.spare(self.y - model.forward(self.x))
+            residuals.append(e[:, self._held])
+            slacks.append(self._slack(e))
             errors = validation_errors(np.array(residuals), model.to_components, whiten=True)
+            # Where noise swamps the held-out rows, they cannot tell that the fit is too loose.
+            errors *= 1 + 0.15 * np.maximum(np.array(slacks) - 0.5, 0)
             steps = (errors * _TILT ** np.arange(k + 1)[:, None]).argmin(axis=0)
             if steps[0] == k:
                 error = float(np.median(np.abs(residuals[-1]))) if len(self._held) else 0.0
@@ -110,7 +114,7 @@ class HeldOut(Splitting):
             if k >= steps.max() + descent.patience:
                 break
             model.adapt(self.x)
-            self._follow(residuals[-1], levels[0] * descent.fall**k)
+            self._follow(residuals[-1], levels[0] * descent.fall**k, slacks[-1][0])
         self.restore(best)
         return replace(best, levels=levels * descent.fall**steps)
 
@@ -140,17 +144,27 @@ class HeldOut(Splitting):
     def _penalties(self, levels: Array) -> list[Weighted]:
         return self.model.at_thresholds(levels * self.gamma / _SOFTEST)
 
-    def _follow(self, residuals: Array, level: float) -> None:
+    def _slack(self, e: Array) -> Array:
+        """For each colour component, the mean square of the fitted residuals over that of the
+        held-out ones. Near 1, the image explains little more than it predicts."""
+        if len(self._held) < WINDOW:
+            return np.zeros(len(e))
+        fitted = self.model.to_components(clip(e, self._limits / self.gamma)[:, self._used])
+        held = mad(self.model.to_components(e[:, self._held]))[:, 0] ** 2
+        # A complex Gaussian's median size is nearer to its root mean square than a real one's.
+        return np.mean(np.abs(fitted) ** 2, axis=1) / (held * (0.66 if np.iscomplexobj(e) else 1))
+
+    def _follow(self, residuals: Array, level: float, slack: float) -> None:
         """Suit the loss to the held-out residuals."""
         if residuals.shape[1] < WINDOW:
             return
         size = np.abs(residuals) / local_scales(np.abs(residuals))
         self._width = _NARROW if np.mean((size > 3.5) & (size < 12)) > 0.02 else _WIDE
         # A threshold below the error of the image lets that error through. From there on, the
-        # same fall in weight comes from a stiffer loss.
+        # same fall in weight comes from a stiffer loss, unless the error is mostly noise.
         finest = residuals[:, -residuals.shape[1] // 3 :]
         floor = 1.2 * self.model.alpha * float(np.linalg.norm(mad(finest)))
-        if level * self.gamma / _SOFTEST < floor and self.gamma < _STIFFEST:
+        if slack < 0.35 and level * self.gamma / _SOFTEST < floor and self.gamma < _STIFFEST:
             self.gamma *= 2
 
 

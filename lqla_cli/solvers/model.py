@@ -129,11 +129,12 @@ class Model(Operator):
         return image
 
     def use(self, prior: type[Prior]) -> None:
-        """Give each colour component a new prior of this kind."""
+        """Take new priors of this kind: one for each colour component, or one for them all."""
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
         layout = Layout(levels, self.problem.operator.wavelet)
-        self.priors = [prior(layout) for _ in self.y]
+        joint = prior.colour == "joint" and not self.problem.operator.complex_image
+        self.priors = [prior(layout) for _ in range(1 if joint else len(self.y))]
 
     def at_thresholds(self, thetas: Array) -> list[Weighted]:
         """The penalty of each component, at these thresholds."""
@@ -145,21 +146,28 @@ class Model(Operator):
         Where the canvas is just the image, `r` may be a part of it.
         """
         height, width = self.problem.shape
-        r, planes, divergences = r[:, :height, :width], [], []
+        r = r[:, :height, :width]
         thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
-        for k, (prior, (penalty, eta)) in enumerate(zip(self.priors, penalties, strict=True)):
-            guides = None
-            if prior.guided and len(r) == 3 and not np.iscomplexobj(r):
-                others = np.arange(3) != k
-                guides = r[others] * single(_GUIDANCE * thetas[k] / thetas[others])[:, None, None]
-            shrinkage = Shrinkage(*penalty.normalised(eta), float(thetas[k]))
-            x, divergence = prior.denoise(_parts(r[k]), shrinkage, guides)
-            planes.append(x if len(x) == 1 else x[:1] + 1j * x[1:])
-            divergences.append(divergence)
-        x = planes[0] if len(planes) == 1 else np.concatenate(planes)
-        return x if self.shape == (height, width) else on_canvas(x, self.shape), np.array(
-            divergences, np.float32
-        )
+        shapes = [penalty.normalised(eta) for penalty, eta in penalties]
+        if len(self.priors) < len(r):
+            weights = single(thetas[0] / thetas)[:, None, None]
+            whole = Shrinkage(*shapes[0], float(thetas[0]) * len(r) ** 0.5)
+            x, divergence = self.priors[0].denoise(r * weights, whole)
+            x, divergences = x / weights, [divergence] * len(r)
+        else:
+            results = [
+                prior.denoise(
+                    _parts(r[k]),
+                    Shrinkage(*shapes[k], float(thetas[k])),
+                    _guides(prior, r, thetas, k),
+                )
+                for k, prior in enumerate(self.priors)
+            ]
+            planes = [x if len(x) == 1 else x[:1] + 1j * x[1:] for x, _ in results]
+            x = planes[0] if len(planes) == 1 else np.concatenate(planes)
+            divergences = [result.divergence for result in results]
+        x = x if self.shape == (height, width) else on_canvas(x, self.shape)
+        return x, np.array(divergences, np.float32)
 
     def adapt(self, x: Array) -> None:
         """Let the priors learn from `x`. The strongest component guides them all."""
@@ -188,6 +196,14 @@ class Model(Operator):
 
 def _parts(plane: Array) -> Array:
     return np.stack([plane.real, plane.imag]) if np.iscomplexobj(plane) else plane[None]
+
+
+def _guides(prior: Prior, r: Array, thetas: Array, k: int) -> Array | None:
+    """The colour components other than k, on its scale, if the prior has use for them."""
+    if prior.colour != "guided" or len(r) == 1 or np.iscomplexobj(r):
+        return None
+    others = np.arange(len(r)) != k
+    return r[others] * single(_GUIDANCE * thetas[k] / thetas[others])[:, None, None]
 
 
 def _principal_axes(e: Array) -> Array:

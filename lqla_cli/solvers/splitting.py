@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from lqla_cli.arrays import Array
+from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.model import Model, Tuned, Weighted
 from lqla_cli.solvers.robust import clip, mad
 from lqla_cli.solvers.trace import Trace
@@ -27,12 +27,24 @@ class Splitting(ABC):
 
     def settle(self, stage: str, most: int, penalties: list[Weighted]) -> bool:
         """Iterate until the image stands still. Returns whether it came to that."""
-        changes = []
-        for _ in range(self.trace.allows(most)):
+        changes, earlier = [], self.x
+        for k in range(self.trace.allows(most)):
             changes.append(self.step(stage, most, penalties))
-            # A jump in the prox keeps a few coefficients flipping for ever.
-            if changes[-1] < 5e-4 or (len(changes) > 8 and changes[-1] > 0.9 * changes[-5]):
+            if changes[-1] < 4e-4:
                 return True
+            if k % 4 == 3:
+                # A jump in the prox keeps a few coefficients flipping for ever. Unlike a slow
+                # approach, that does not move the image along a line.
+                straight = energy(self.x - earlier) > (0.92 * sum(changes[-4:])) ** 2 * energy(
+                    self.x
+                )
+                if (
+                    k > 4
+                    and changes[-1] > 0.9 * changes[-5]
+                    and not (straight and changes[-1] > 1e-3)
+                ):
+                    return True
+                earlier = self.x
         return False
 
     def step(self, stage: str, most: int, penalties: list[Weighted]) -> float:

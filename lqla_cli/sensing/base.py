@@ -71,6 +71,9 @@ class ImageOperator(Operator):
 
     levels: int = 3
 
+    spectral: bool = False
+    """Whether each row sees one scale of the image."""
+
     walsh: bool = False
     """Whether the coarse rows are ±1 patterns of large rectangles."""
 

@@ -39,6 +39,8 @@ def opposites(shape: Shape, rows: Array) -> Array:
 
 
 class FourierOperator(ImageOperator):
+    spectral = True
+
     def __init__(self, shape: Shape, rows: Array, complex_image: bool) -> None:
         self.shape, self._rows, self.complex_image = shape, rows, complex_image
         self._repeats = Repeats(rows)

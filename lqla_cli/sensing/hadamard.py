@@ -98,7 +98,8 @@ class HadamardOperator(ImageOperator):
         self._natural, self._n = design.natural_rows(shape)[rows], design.row_count(shape)
         self._repeats = Repeats(rows)
         self.norm_squared = self._repeats.most
-        self._pixels, self.walsh = design.permutation, design.permutation is None
+        self.spectral = self.walsh = design.permutation is None
+        self._pixels = design.permutation
         if design.order == "F":
             by_columns = np.arange(self._n).reshape(self.shape).T.ravel()
             self._pixels = by_columns if self._pixels is None else by_columns[self._pixels]

@@ -19,6 +19,7 @@ from lqla_cli.solvers.robust import (
     local_scales,
     mad,
     redescend,
+    sample,
     validation_errors,
     vouched,
 )
@@ -26,14 +27,12 @@ from lqla_cli.solvers.seams import hidden_outliers
 from lqla_cli.solvers.splitting import Splitting
 from lqla_cli.solvers.trace import Trace
 
-_SOFTEST, _STIFFEST = 2.0, 64.0
+_SOFTEST, _STIFFEST = 2.0, 16.0
 """The range of the loss's curvature γ."""
 _NARROW, _WIDE = 2.0, 4.0
 """The loss's limit in scales, with and without outliers of middling size."""
 _OUTLIER = 6.0
 """In scales. The pull on a row has heavier tails than a test error has."""
-_TILT = 1.002
-"""A lower level must be this much better, for each step, to be preferred."""
 
 
 @dataclass(frozen=True)
@@ -93,12 +92,21 @@ class HeldOut(Splitting):
     def first_levels(self) -> Array:
         """Step to the back-projection, and return levels too high for any image worth seeing."""
         self._p = self.x = self._p + self._push()
-        spread = self.x.std(axis=(1, 2)).astype(float) / min(1, self.model.ratio) ** 0.25
+        # Around a small bright object, its error is far above that of the whole image.
+        pixels = sample(self.x.reshape(len(self.x), -1), 2**16)
+        sizes = np.abs(pixels - pixels.mean(axis=1, keepdims=True))
+        spread = (
+            np.maximum(pixels.std(axis=1), np.quantile(sizes, 0.999, axis=1) / 2.5)
+            / min(1, self.model.ratio) ** 0.25
+        )
         return 2 * self.model.alpha * np.maximum(spread, 1e-6 + 0.1 * spread[0])
 
     def descend(self, levels: Array, descent: Descent) -> Best:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
         model, residuals, slacks = self.model, [], []
+        # A lower level fits more noise, so it must be better by this factor for each step. Fine
+        # frequencies show little of what an image gains, so there a small lead must do.
+        tilt = 1.002 if model.problem.operator.spectral else 1.015
         for k in range(self.trace.allows(descent.most)):
             self.step(descent.stage, descent.most, self._penalties(levels * descent.fall**k))
             e = model.rails.spare(self.y - model.forward(self.x))
@@ -107,7 +115,7 @@ class HeldOut(Splitting):
             errors = validation_errors(np.array(residuals), model.to_components, whiten=True)
             # Where noise swamps the held-out rows, they cannot tell that the fit is too loose.
             errors *= 1 + 0.15 * np.maximum(np.array(slacks) - 0.5, 0)
-            steps = (errors * _TILT ** np.arange(k + 1)[:, None]).argmin(axis=0)
+            steps = (errors * tilt ** np.arange(k + 1)[:, None]).argmin(axis=0)
             if steps[0] == k:
                 error = float(np.median(np.abs(residuals[-1]))) if len(self._held) else 0.0
                 best = Best(levels, error, (self._p, self._q, self.x, self.gamma, self._width))
@@ -160,6 +168,8 @@ class HeldOut(Splitting):
             return
         size = np.abs(residuals) / local_scales(np.abs(residuals))
         self._width = _NARROW if np.mean((size > 3.5) & (size < 12)) > 0.02 else _WIDE
+        if self.model.priors[0].exact:  # only the weight matters to a true prox
+            return
         # A threshold below the error of the image lets that error through. From there on, the
         # same fall in weight comes from a stiffer loss, unless the error is mostly noise.
         finest = residuals[:, -residuals.shape[1] // 3 :]

@@ -86,7 +86,7 @@ def _by_validation(model: Model, prior: type[Prior], trace: Trace) -> Tuned:
         else:
             model.priors = priors
             tuner.restore(best)
-    return tuner.result(best.levels, 100)
+    return tuner.result(best)
 
 
 def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:

@@ -107,6 +107,7 @@ class HeldOut(Splitting):
         # A lower level fits more noise, so it must be better by this factor for each step. Fine
         # frequencies show little of what an image gains, so there a small lead must do.
         tilt = 1.002 if model.problem.operator.spectral else 1.015
+        steps = np.zeros(len(levels), int)
         for k in range(self.trace.allows(descent.most)):
             self.step(descent.stage, descent.most, self._penalties(levels * descent.fall**k))
             e = model.rails.spare(self.y - model.forward(self.x))
@@ -115,11 +116,13 @@ class HeldOut(Splitting):
             errors = validation_errors(np.array(residuals), model.to_components, whiten=True)
             # Where noise swamps the held-out rows, they cannot tell that the fit is too loose.
             errors *= 1 + 0.15 * np.maximum(np.array(slacks) - 0.5, 0)
-            steps = (errors * tilt ** np.arange(k + 1)[:, None]).argmin(axis=0)
+            lead = tilt ** np.minimum(k - steps, 8)
+            steps = np.where(lead * errors[k] < errors[steps, np.arange(len(steps))], k, steps)
             if steps[0] == k:
                 error = float(np.median(np.abs(residuals[-1]))) if len(self._held) else 0.0
                 best = Best(levels, error, (self._p, self._q, self.x, self.gamma, self._width))
-            if k >= steps.max() + descent.patience:
+            least = (errors * 1.002 ** np.arange(k + 1)[:, None]).argmin(axis=0)
+            if k >= least.max() + descent.patience:
                 break
             model.adapt(self.x)
             self._follow(residuals[-1], levels[0] * descent.fall**k, slacks[-1][0])
@@ -141,12 +144,20 @@ class HeldOut(Splitting):
         self.restore(best)
         return best
 
-    def result(self, levels: Array, most: int) -> Tuned:
-        """Settle at these levels, with all the rows."""
-        self._used, penalties = self._known, self._penalties(levels)
-        settled = self.settle("settling", most, penalties)
+    def result(self, best: Best) -> Tuned:
+        """Settle at the best levels, with all the rows."""
+        self._used, penalties = self._known, self._penalties(best.levels)
+        settled = self.settle("settling", 100, penalties)
+        # A tight fit flags some honest rows, but misses them by no more than a held-out one.
+        outliers = self._outliers & (np.abs(self.y - self.model.forward(self.x)) > 4 * best.error)
         return Tuned(
-            self.x, penalties, self.gamma, self._limits, self._limit, self._outliers, settled
+            self.x,
+            penalties,
+            self.gamma,
+            self._limits,
+            self._limit,
+            outliers | self._barred,
+            settled,
         )
 
     def _penalties(self, levels: Array) -> list[Weighted]:

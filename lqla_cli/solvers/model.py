@@ -150,10 +150,12 @@ class Model(Operator):
         thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
         shapes = [penalty.normalised(eta) for penalty, eta in penalties]
         if len(self.priors) < len(r):
-            weights = single(thetas[0] / thetas)[:, None, None]
-            whole = Shrinkage(*shapes[0], float(thetas[0]) * len(r) ** 0.5)
-            x, divergence = self.priors[0].denoise(r * weights, whole)
-            x, divergences = x / weights, [divergence] * len(r)
+            live = thetas > 0.005 * thetas[0]  # an empty component would only dilute the others
+            weights = single(thetas[0] / thetas[live])[:, None, None]
+            whole = Shrinkage(*shapes[0], float(thetas[0]) * len(weights) ** 0.5)
+            shrunk, divergence = self.priors[0].denoise(r[live] * weights, whole)
+            x, divergences = np.zeros_like(r), list(live * divergence)
+            x[live] = shrunk / weights
         else:
             results = [
                 prior.denoise(

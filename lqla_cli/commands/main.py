@@ -1,5 +1,6 @@
 """The `lqla` command. A subcommand's module is loaded only when it is called."""
 
+import ctypes
 import logging
 import os
 import sys
@@ -74,7 +75,16 @@ def cli() -> None:
     """Recover images from compressed measurements, even when many are grossly wrong."""
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands freed arrays back at once, and faulting them in again is slow."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 128 << 20)
+        mallopt(mmap_threshold, 32 << 20)
+
+
 def main() -> None:
+    _keep_freed_memory()
     # lqla runs its own threads and processes. With one BLAS thread each, they do not crowd the
     # cores, and results do not depend on --jobs. This must be set before NumPy loads.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):

@@ -11,7 +11,7 @@ from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import helper, kernel
 from lqla_cli.threads import in_threads, spans
 
-_TILE = 32
+_TILE = 64
 """Details are stored column by column, so they pass through a tile that fits the cache."""
 
 
@@ -66,13 +66,12 @@ def _move_tile(x: Array, tile: Array, size: Shape, i0: int, i1: int, j0: int, ou
         rows, columns = h if band == 1 else height - h, w if band == 0 else width - w
         count = min(i1, rows) - i0
         for j in range(min(_TILE, columns - j0)):
-            column = x[start + (j0 + j) * rows + i0 :]
-            if out:
-                for i in range(count):
-                    column[i] = tile[band, i, j]
-            else:
-                for i in range(count):
-                    tile[band, i, j] = column[i]
+            column, across = np.uint64(start + (j0 + j) * rows + i0), np.uint64(j)
+            for i in range(np.uint64(max(count, 0))):
+                if out:
+                    x[column + i] = tile[band, i, across]
+                else:
+                    tile[band, i, across] = x[column + i]
         start += rows * columns
 
 
@@ -105,7 +104,10 @@ def _haar_level(
                 if inverse:
                     for j in range(pairs):
                         a, b, c, d = _rotate(low[j], ver[j], hor[j], dia[j], cy, sy, cx[j], sx[j])
-                        bottom[2 * j], bottom[2 * j + 1], top[2 * j], top[2 * j + 1] = c, d, a, b
+                        bottom[2 * j], bottom[2 * j + 1] = c, d
+                    for j in range(pairs):
+                        a, b, c, d = _rotate(low[j], ver[j], hor[j], dia[j], cy, sy, cx[j], sx[j])
+                        top[2 * j], top[2 * j + 1] = a, b
                     if lone:
                         a, c = low[pairs], hor[pairs]
                         bottom[2 * pairs], top[2 * pairs] = sy * a - cy * c, cy * a + sy * c

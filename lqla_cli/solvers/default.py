@@ -22,7 +22,7 @@ from lqla_cli.solvers.trace import Trace
 from lqla_cli.solvers.tuning import MessagePassing, Schedule
 
 MAX_ITER = 1000
-_TOL = 3e-4
+_TOL = 2e-3
 
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:

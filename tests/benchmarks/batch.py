@@ -18,6 +18,16 @@ def recovery(folder, count, side):
     return [*common.LQLA, "recover", inputs, "-o", folder / "out", "--quiet"]
 
 
+def busy():
+    measurements = lqla_cli.measure(common.picture("camera"))
+    lqla_cli.recover(measurements)
+    return common.timed(lambda: [lqla_cli.recover(measurements) for _ in range(15)])[0]
+
+
+def ceiling():
+    return 2 * common.side_by_side(busy, [()])[0] / max(common.side_by_side(busy, [(), ()]))
+
+
 def main(folder):
     from distributed import LocalCluster
 
@@ -34,6 +44,13 @@ def main(folder):
             f"{statistics.median(speedups):.2f} × as fast",
         ]
     ]
+    ceilings = [ceiling() for _ in range(5)]
+    rows.append(
+        [
+            "The machine's own limit: two unrelated recoveries at once",
+            f"{statistics.median(ceilings):.2f} × as fast",
+        ]
+    )
     commands = [recovery(folder, count, 64) for count in (100, 1000)]
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"

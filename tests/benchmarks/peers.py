@@ -22,6 +22,9 @@ from tests.benchmarks.rivals import Rivals
 IMAGES = ("camera", "astronaut", "phantom")
 RATIOS = (0.1, 0.3, 0.5)
 NOISES = ("gaussian", "gmm", "sas", "spikes")
+KEYS = list(product(IMAGES, RATIOS, NOISES))
+EXACT = 80
+"""A PSNR above this only measures rounding, and would swamp a mean."""
 PRIORS = ("wavelet", "cycle-spin", "nonlocal")
 PEERS = ("SPGL1", "PyProximal ℓ1", "PyProximal ℓ½")
 METHODS = (*PEERS, *(f"lqla {prior}" for prior in PRIORS))
@@ -85,7 +88,11 @@ def draw(results):
             psnr, seconds = means[:, k, j].T
             (line,) = panel.plot(seconds, psnr, lw=1, label=method)
             panel.scatter(
-                seconds, psnr, 140 * np.array(RATIOS), line.get_color(), "so"[j >= len(PEERS)]
+                seconds,
+                psnr,
+                140 * np.array(RATIOS),
+                line.get_color(),
+                marker="so"[j >= len(PEERS)],
             )
         panel.set(title=noise, xlabel="Seconds", xscale="log")
         panel.grid(alpha=0.3)
@@ -98,16 +105,18 @@ def draw(results):
     return plots.encode_figure(figure)
 
 
-def main(folder):
-    common.hardware()
-    keys = list(product(IMAGES, RATIOS, NOISES))
-    parameters = common.side_by_side(best_parameters, keys)
+def measure_all():
+    parameters = common.side_by_side(best_parameters, KEYS)
     for prior in PRIORS:  # compile before the clock runs
-        lqla_cli.recover(problem(*keys[0])[1], prior=prior)
-    results = np.array(list(map(contest, keys, parameters)))
-    groups = {noise: [key[2] == noise for key in keys] for noise in NOISES}
-    groups |= {f"ratio {ratio}": [key[1] == ratio for key in keys] for ratio in RATIOS}
-    groups |= {name: [key[0] == name for key in keys] for name in IMAGES}
+        lqla_cli.recover(problem(*KEYS[0])[1], prior=prior)
+    return parameters, np.array(list(map(contest, KEYS, parameters)))
+
+
+def report(parameters, results, folder):
+    results[..., 0] = np.minimum(results[..., 0], EXACT)
+    groups = {noise: [key[2] == noise for key in KEYS] for noise in NOISES}
+    groups |= {f"ratio {ratio}": [key[1] == ratio for key in KEYS] for ratio in RATIOS}
+    groups |= {name: [key[0] == name for key in KEYS] for name in IMAGES}
     rows = [[name, *results[chosen, :, 0].mean(axis=0)] for name, chosen in groups.items()]
     rows.append(["**all**", *results[..., 0].mean(axis=0)])
     rows.append(["median seconds", *(f"{t:.2f}" for t in np.median(results[..., 1], axis=0))])
@@ -121,7 +130,7 @@ def main(folder):
             psnr[: len(PEERS)].max(),
         ]
         for j in range(len(PEERS), len(METHODS))
-        for key, psnr in zip(keys, results[..., 0], strict=True)
+        for key, psnr in zip(KEYS, results[..., 0], strict=True)
         if psnr[j] < psnr[: len(PEERS)].max()
     ]
     common.table(["Loses", "Case", "PSNR", "To", "Its PSNR"], losses)
@@ -131,10 +140,11 @@ def main(folder):
             "peer_parameters": best,
             "psnr_db_and_seconds": dict(zip(METHODS, result, strict=True)),
         }
-        for key, best, result in zip(keys, parameters, results, strict=True)
+        for key, best, result in zip(KEYS, parameters, results, strict=True)
     ]
     write_whole({folder / "peers.png": draw(results), folder / "peers.json": encode_json(numbers)})
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if sys.argv[1:] else "lqla-figures"))
+    common.hardware()
+    report(*measure_all(), Path(sys.argv[1] if sys.argv[1:] else "lqla-figures"))

@@ -91,7 +91,7 @@ def draw(results):
                 seconds,
                 psnr,
                 140 * np.array(RATIOS),
-                line.get_color(),
+                color=line.get_color(),
                 marker="so"[j >= len(PEERS)],
             )
         panel.set(title=noise, xlabel="Seconds", xscale="log")

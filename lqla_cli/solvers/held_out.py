@@ -31,6 +31,10 @@ _SOFTEST, _STIFFEST = 2.0, 16.0
 """The range of the loss's curvature γ."""
 _NARROW, _WIDE = 2.0, 4.0
 """The loss's limit in scales, with and without outliers of middling size."""
+_TIGHT = 0.35
+"""The slack below which a fit is tight."""
+_LEAD = 1.002
+"""How much better a lower level must be, for each step, to be preferred."""
 _OUTLIER = 6.0
 """In scales. The pull on a row has heavier tails than a test error has."""
 
@@ -104,9 +108,6 @@ class HeldOut(Splitting):
     def descend(self, levels: Array, descent: Descent) -> Best:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
         model, residuals, slacks = self.model, [], []
-        # A lower level fits more noise, so it must be better by this factor for each step. Fine
-        # frequencies show little of what an image gains, so there a small lead must do.
-        tilt = 1.002 if model.problem.operator.spectral else 1.015
         steps = np.zeros(len(levels), int)
         for k in range(self.trace.allows(descent.most)):
             self.step(descent.stage, descent.most, self._penalties(levels * descent.fall**k))
@@ -116,12 +117,15 @@ class HeldOut(Splitting):
             errors = validation_errors(np.array(residuals), model.to_components, whiten=True)
             # Where noise swamps the held-out rows, they cannot tell that the fit is too loose.
             errors *= 1 + 0.15 * np.maximum(np.array(slacks) - 0.5, 0)
-            lead = tilt ** np.minimum(k - steps, 8)
+            # A fit that is tight already takes in noise as the level falls, so it needs a clear
+            # lead. Held-out fine frequencies show little of what an image gains, and need less.
+            tight = (slacks[-1] < _TIGHT) & (not model.problem.operator.spectral)
+            lead = np.where(tight, 1.015, _LEAD) ** np.minimum(k - steps, 8)
             steps = np.where(lead * errors[k] < errors[steps, np.arange(len(steps))], k, steps)
             if steps[0] == k:
                 error = float(np.median(np.abs(residuals[-1]))) if len(self._held) else 0.0
                 best = Best(levels, error, (self._p, self._q, self.x, self.gamma, self._width))
-            least = (errors * 1.002 ** np.arange(k + 1)[:, None]).argmin(axis=0)
+            least = (errors * _LEAD ** np.arange(k + 1)[:, None]).argmin(axis=0)
             if k >= least.max() + descent.patience:
                 break
             model.adapt(self.x)
@@ -185,7 +189,7 @@ class HeldOut(Splitting):
         # same fall in weight comes from a stiffer loss, unless the error is mostly noise.
         finest = residuals[:, -residuals.shape[1] // 3 :]
         floor = 1.2 * self.model.alpha * float(np.linalg.norm(mad(finest)))
-        if slack < 0.35 and level * self.gamma / _SOFTEST < floor and self.gamma < _STIFFEST:
+        if slack < _TIGHT and level * self.gamma / _SOFTEST < floor and self.gamma < _STIFFEST:
             self.gamma *= 2
 
 

@@ -68,6 +68,7 @@ def test_only_a_few_files_are_in_flight(cluster, tiny):
     with connected(cluster[0]) as client:
         for done, (_, outcome) in enumerate(on_cluster(client, Measure({}, 100), tasks())):
             assert outcome.error is None and len(read) - done <= 4
+        assert not client.scheduler_comm.recent_message_log, "sent files are still held"
     assert done == 29
 
 

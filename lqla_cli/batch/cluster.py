@@ -28,7 +28,12 @@ def connected(address: str) -> Iterator[Any]:
         ) from error
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
-    with dask.config.set({"distributed.comm.timeouts.connect": f"{_CONNECT_SECONDS}s"}):
+    settings = {
+        "distributed.comm.timeouts.connect": f"{_CONNECT_SECONDS}s",
+        # Otherwise the client keeps its last thousand messages, and with them the files.
+        "distributed.admin.low-level-log-length": 0,
+    }
+    with dask.config.set(settings):
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:

@@ -98,11 +98,15 @@ def test_score_names_the_unpaired_and_writes_safe_csv(lqla, tiny):
 @posix
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_run_leaves_whole_files_and_resumes(how, lqla, small):
-    for k in range(16):
+    for k in range(24):
         lqla_cli.save(lqla_cli.measure(small, seed=k), f"in/{k}.npz")
     line = "recover in -o out --jobs 2"
+    # A shell's background job would inherit an ignored Ctrl-C.
     process = subprocess.Popen(
-        [*COMMAND, *line.split()], stderr=subprocess.PIPE, start_new_session=True
+        [*COMMAND, *line.split()],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     wait_until(lambda: list(Path().glob("out/*.png")))
     workers = psutil.Process(process.pid).children(recursive=True)
@@ -111,7 +115,7 @@ def test_an_interrupted_run_leaves_whole_files_and_resumes(how, lqla, small):
     assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode != 0
     wait_until(lambda: not any(map(is_alive, workers)))
     finished = {path: path.stat().st_mtime_ns for path in Path("out").glob("*.png")}
-    assert workers and 0 < len(finished) < 16
+    assert workers and 0 < len(finished) < 24
     for path in Path("out").iterdir():
         assert (
             read_json(path)
@@ -122,7 +126,7 @@ def test_an_interrupted_run_leaves_whole_files_and_resumes(how, lqla, small):
         f"{len(finished)} skipped".encode()
         in run_process(f"{line} --skip-existing", check=True).stderr
     )
-    assert len(tree("out")) == 32 and all(
+    assert len(tree("out")) == 48 and all(
         path.stat().st_mtime_ns == when for path, when in finished.items()
     )
 

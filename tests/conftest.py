@@ -1,6 +1,4 @@
 import os
-from dataclasses import replace
-from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
@@ -12,8 +10,7 @@ from hypothesis import settings
 import lqla_cli
 from lqla_cli.commands.main import cli
 from lqla_cli.files.samples import sample_path
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from tests.helpers import SHARED, load_case
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -31,13 +28,7 @@ def shared():
 def case(shared):
     """An image and its fixed measurements, by a name such as mri_sas."""
 
-    def load(name):
-        image = lqla_cli.read_image(shared / "cases" / f"{name.split('_')[0]}.png")
-        with np.load(shared / "cases" / f"{name}.npz") as stored:
-            fixed = {"y": stored["y"], "rows": stored["rows"], "scale": float(stored["scale"])}
-        return image, replace(lqla_cli.measure(image), **fixed)
-
-    return load
+    return load_case
 
 
 @pytest.fixture(scope="session")

@@ -2,11 +2,24 @@ import json
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 import lqla_cli
 
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+CASES = [f"{image}_{noise}" for image in ("phantom", "mri", "camera") for noise in ("gmm", "sas")]
 COMMAND = [sys.executable, "-m", "lqla_cli"]
+
+
+def load_case(name):
+    """An image and its fixed measurements from ../shared/cases."""
+    image = lqla_cli.read_image(SHARED / "cases" / f"{name.split('_')[0]}.png")
+    with np.load(SHARED / "cases" / f"{name}.npz") as stored:
+        fixed = {"y": stored["y"], "rows": stored["rows"], "scale": float(stored["scale"])}
+    return image, replace(lqla_cli.measure(image), **fixed)
 
 
 def psnr(image, measurements, **options):

@@ -11,9 +11,8 @@ from lqla_cli import corrupt, measure, recover
 from lqla_cli.files.samples import sample_path
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.threads import limited_to
-from tests.helpers import psnr
+from tests.helpers import CASES, psnr
 
-CASES = [f"{image}_{noise}" for image in ("phantom", "mri", "camera") for noise in ("gmm", "sas")]
 TARGETS = {
     "wavelet": (53.5, 39.7, 27.8, 26.8, 27.7, 25.8),
     "cycle-spin": (62, 49.5, 34.2, 32.0, 31.5, 29.4),

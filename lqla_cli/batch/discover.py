@@ -106,3 +106,9 @@ def by_key(files: Sequence[Found], clash: str) -> dict[str, Found]:
     ]:
         raise LqlaError(f"these files {clash}; rename one of each:\n  " + "\n  ".join(clashes))
     return {key: group[0] for key, group in groups.items()}
+
+
+def references_in(folder: Path, leave_out: Iterable[Path]) -> dict[str, Path]:
+    """The images in and below `folder`, by the keys under which results pair up with them."""
+    found = by_key(find([folder], IMAGES, leave_out), "are references of one name")
+    return {key: file.path for key, file in found.items()}

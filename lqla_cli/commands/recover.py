@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lqla_cli.batch.discover import IMAGES, MEASUREMENTS, Found, by_key, find
+from lqla_cli.batch.discover import MEASUREMENTS, Found, references_in
 from lqla_cli.batch.jobs import Item
 from lqla_cli.batch.run import STREAM
 from lqla_cli.batch.work import Recover
@@ -173,5 +173,4 @@ class _Places:
             raise OptionError(
                 f"with several inputs, --reference must be a directory, and {self.reference} is not"
             )
-        found = by_key(find([self.reference], IMAGES, [self.output]), "are references of one name")
-        return {key: file.path for key, file in found.items()}
+        return references_in(self.reference, [self.output])

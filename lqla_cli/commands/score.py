@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lqla_cli.batch.discover import IMAGES, by_key, find
+from lqla_cli.batch.discover import IMAGES, by_key, find, references_in
 from lqla_cli.batch.jobs import Item
 from lqla_cli.batch.run import STREAM, write_outputs
 from lqla_cli.batch.work import Compare
@@ -123,8 +123,7 @@ def _pairs(
     results = by_key(find(images, IMAGES, [reference, *avoided]), "would share a reference")
     references = dict.fromkeys(results, reference)
     if reference.is_dir():
-        found = by_key(find([reference], IMAGES, [*images, *avoided]), "are references of one name")
-        references = {key: file.path for key, file in found.items()}
+        references = references_in(reference, [*images, *avoided])
     unpaired = [str(file.path) for key, file in results.items() if key not in references]
     if any(path.is_dir() for path in images):
         unpaired += [str(path) for key, path in references.items() if key not in results]

@@ -19,6 +19,9 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Signature = tuple[tuple[str, int], ...]
+"""The type and the number of axes of each argument."""
+
 Scalar = Any
 """A number in a kernel, whose width is the compiler's to infer."""
 
@@ -34,7 +37,7 @@ def helper(function: Function) -> Function:
 
 def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
     """Compile `function` for each set of argument types that it meets."""
-    loaded: dict[tuple[tuple[str, int], ...], Any] = {}
+    loaded: dict[Signature, Any] = {}
 
     @wraps(function)
     def call(*arguments: Any) -> None:
@@ -58,7 +61,7 @@ def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
     return call  # type: ignore[return-value]
 
 
-def _load(function: Callable[..., None], signature: tuple[tuple[str, int], ...]) -> Any:
+def _load(function: Callable[..., None], signature: Signature) -> Any:
     from lqla_cli.compiled.cache import address_of
 
     scalars = {"float": ctypes.c_double, "int": ctypes.c_int64}

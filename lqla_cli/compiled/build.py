@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from lqla_cli.compiled import lanes_ir  # noqa: F401
+from lqla_cli.compiled import Signature, lanes_ir  # noqa: F401
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -19,7 +19,7 @@ _registered: set[Callable[..., Any]] = set()
 
 def c_function(
     function: Callable[..., None],
-    signature: tuple[tuple[str, int], ...],
+    signature: Signature,
     helpers: list[Callable[..., Any]],
 ) -> Any:
     """A C function that takes each array as a pointer followed by its shape."""

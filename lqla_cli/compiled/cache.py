@@ -15,7 +15,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-Signature = tuple[tuple[str, int], ...]
+from lqla_cli.compiled import Signature
 
 _DIGEST = hashlib.sha256().digest_size
 _alive: list[Any] = []

@@ -29,6 +29,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     """The image, `(channels, height, width)`."""
     model = Model(problem, settings.make_penalty())
     prior = PRIORS[settings.prior or CycleSpin.name]
+    model.use(CycleSpin if prior.costly else prior)
     trace = Trace(settings.max_iter or MAX_ITER, progress)
     if problem.operator.white and model.measured >= 64:
         tuned = _by_messages(model, prior, trace, progress)
@@ -57,7 +58,6 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
 
 def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progress) -> Tuned:
     tuner = MessagePassing(model, fit_coarse(model, progress), trace)
-    model.use(CycleSpin if prior.costly else prior)
     tuned = tuner.run(Schedule("tuning", 150, (2, 5, 8), 0.01))
     if prior.costly and trace.left > 1:
         error, priors = tuner.error, model.priors
@@ -72,7 +72,6 @@ def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progr
 
 def _by_validation(model: Model, prior: type[Prior], trace: Trace) -> Tuned:
     tuner = HeldOut(model, trace)
-    model.use(CycleSpin if prior.costly else prior)
     best = tuner.descend(tuner.first_levels(), Descent("tuning", 0.9, 10, 150))
     if model.problem.operator.walsh:
         best = tuner.mend_seams(best)

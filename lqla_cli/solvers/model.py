@@ -1,7 +1,7 @@
 """A problem as the default solver sees it: single precision, unit size, colours decorrelated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -149,27 +149,35 @@ class Model(Operator):
         r = r[:, :height, :width]
         thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
         shapes = [penalty.normalised(eta) for penalty, eta in penalties]
-        if len(self.priors) < len(r):
-            live = thetas > 0.005 * thetas[0]  # an empty component would only dilute the others
-            weights = single(thetas[0] / thetas[live])[:, None, None]
-            whole = Shrinkage(*shapes[0], float(thetas[0]) * len(weights) ** 0.5)
-            shrunk, divergence = self.priors[0].denoise(r[live] * weights, whole)
-            x, divergences = np.zeros_like(r), list(live * divergence)
-            x[live] = shrunk / weights
-        else:
-            results = [
-                prior.denoise(
-                    _parts(r[k]),
-                    Shrinkage(*shapes[k], float(thetas[k])),
-                    _guides(prior, r, thetas, k),
-                )
-                for k, prior in enumerate(self.priors)
-            ]
-            planes = [x if len(x) == 1 else x[:1] + 1j * x[1:] for x, _ in results]
-            x = planes[0] if len(planes) == 1 else np.concatenate(planes)
-            divergences = [result.divergence for result in results]
+        shrinkages = [
+            Shrinkage(*shape, float(theta)) for shape, theta in zip(shapes, thetas, strict=True)
+        ]
+        shrink = self._jointly if len(self.priors) < len(r) else self._one_by_one
+        x, divergences = shrink(r, shrinkages, thetas)
         x = x if self.shape == (height, width) else on_canvas(x, self.shape)
         return x, np.array(divergences, np.float32)
+
+    def _jointly(
+        self, r: Array, shrinkages: list[Shrinkage], thetas: Array
+    ) -> tuple[Array, list[float]]:
+        live = thetas > 0.005 * thetas[0]  # an empty component would only dilute the others
+        weights = single(thetas[0] / thetas[live])[:, None, None]
+        whole = replace(shrinkages[0], theta=shrinkages[0].theta * len(weights) ** 0.5)
+        shrunk, divergence = self.priors[0].denoise(r[live] * weights, whole)
+        x = np.zeros_like(r)
+        x[live] = shrunk / weights
+        return x, list(live * divergence)
+
+    def _one_by_one(
+        self, r: Array, shrinkages: list[Shrinkage], thetas: Array
+    ) -> tuple[Array, list[float]]:
+        results = [
+            prior.denoise(_parts(r[k]), shrinkages[k], _guides(prior, r, thetas, k))
+            for k, prior in enumerate(self.priors)
+        ]
+        planes = [x if len(x) == 1 else x[:1] + 1j * x[1:] for x, _ in results]
+        x = planes[0] if len(planes) == 1 else np.concatenate(planes)
+        return x, [result.divergence for result in results]
 
     def adapt(self, x: Array) -> None:
         """Let the priors learn from `x`. The strongest component guides them all."""

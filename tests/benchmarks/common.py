@@ -7,12 +7,9 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
-from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import numpy as np
 import skimage.color
 import skimage.data
 import skimage.transform
@@ -22,8 +19,6 @@ import lqla_cli
 from lqla_cli.files.samples import sample_path
 from lqla_cli.threads import core_count, limited_to
 
-SHARED = Path(__file__).resolve().parents[3] / "shared"
-CASES = [f"{image}_{noise}" for image in ("phantom", "mri", "camera") for noise in ("gmm", "sas")]
 LQLA = [sys.executable, "-m", "lqla_cli"]
 
 warnings.simplefilter("ignore", lqla_cli.LqlaWarning)
@@ -44,14 +39,6 @@ def picture(name, shape=(256, 256), colour=False):
     return skimage.util.img_as_ubyte(
         skimage.transform.resize(image, shape, order=0 if flat else 3).clip(0, 1)
     )
-
-
-def case(name):
-    """An image and its fixed measurements from ../shared/cases."""
-    image = lqla_cli.read_image(SHARED / "cases" / f"{name.split('_')[0]}.png")
-    with np.load(SHARED / "cases" / f"{name}.npz") as stored:
-        fixed = {"y": stored["y"], "rows": stored["rows"], "scale": float(stored["scale"])}
-    return image, replace(lqla_cli.measure(image), **fixed)
 
 
 def timed(function, *arguments, **options):

@@ -18,7 +18,7 @@ from lqla_cli import corrupt, measure, recover
 from lqla_cli.sensing.matrix import Matrix
 from tests.benchmarks.peers import PRIORS, climb
 from tests.benchmarks.rivals import sigpy_l1_wavelet
-from tests.helpers import psnr
+from tests.helpers import CASES, SHARED, load_case, psnr
 
 GREY = ("camera", "astronaut", "coins", "brick", "cell", "phantom")
 
@@ -34,11 +34,11 @@ def labelled(labels, values):
 
 
 def on_case(prior, name):
-    return psnr(*common.case(name), prior=prior)
+    return psnr(*load_case(name), prior=prior)
 
 
 def cases():
-    common.table(["Prior", *common.CASES], labelled(PRIORS, grid(on_case, PRIORS, common.CASES)))
+    common.table(["Prior", *CASES], labelled(PRIORS, grid(on_case, PRIORS, CASES)))
 
 
 def at_ratio(name, ratio):
@@ -117,8 +117,8 @@ def sigpy():
 
 
 def prediction_error(prior, fraction):
-    y = scipy.io.loadmat(common.SHARED / "camera" / "cameraman.mat")["y"]
-    matrix = np.load(common.SHARED / "camera" / "matrix.npy")
+    y = scipy.io.loadmat(SHARED / "camera" / "cameraman.mat")["y"]
+    matrix = np.load(SHARED / "camera" / "matrix.npy")
     first = lqla_cli.Measurements(
         y[:, :100].ravel(), np.arange(6400), 1.0, (264, 264), Matrix(matrix[:100], (33, 33))
     )
@@ -135,7 +135,7 @@ def camera():
 
 
 def validated(method, name):
-    image, measurements = common.case(name)
+    image, measurements = load_case(name)
     result = recover(measurements, method=method)
     _, best = climb(
         lambda mu: psnr(image, measurements, method=method, mu=mu), result.report["mu"], 1.15
@@ -146,13 +146,13 @@ def validated(method, name):
 def cross_validation():
     methods = ("lqla-paper", "yall1", "l1ls", "lqls")
     common.table(
-        ["Cross-validated (best)", *common.CASES],
-        labelled(methods, grid(validated, methods, common.CASES)),
+        ["Cross-validated (best)", *CASES],
+        labelled(methods, grid(validated, methods, CASES)),
     )
 
 
 if __name__ == "__main__":
     for section in (cases, ratios, colour, mu, sigpy, camera, cross_validation):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
-        if wanted and (common.SHARED.is_dir() or section not in (cases, camera, cross_validation)):
+        if wanted and (SHARED.is_dir() or section not in (cases, camera, cross_validation)):
             section()

@@ -16,7 +16,7 @@ from lqla_cli.noise import make_noise
 from lqla_cli.penalties import PENALTIES
 from lqla_cli.sensing.linear import Linear
 from lqla_cli.solvers.admm import Admm, rho_bound
-from lqla_cli.solvers.paper import PAPER_METHODS
+from lqla_cli.solvers.paper.methods import PAPER_METHODS
 from tests.helpers import psnr, read_json
 
 pytestmark = pytest.mark.filterwarnings("ignore:the solver did not converge")

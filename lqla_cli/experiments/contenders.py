@@ -9,8 +9,8 @@ from lqla_cli.arrays import Array
 from lqla_cli.noise import Noise, make_noise
 from lqla_cli.penalties import L1, Lq, Penalty
 from lqla_cli.sensing.base import Operator
-from lqla_cli.solvers.paper import MAX_ITER, PAPER_METHODS, Steps, converge
-from lqla_cli.solvers.selection import unit_mu
+from lqla_cli.solvers.paper.methods import MAX_ITER, PAPER_METHODS, Steps, converge
+from lqla_cli.solvers.paper.selection import unit_mu
 
 _GRIDS = {1: np.geomspace(0.16, 4, 5), 2: np.geomspace(0.02, 200, 5)}
 """For each power of the loss, in multiples of `unit_mu`."""

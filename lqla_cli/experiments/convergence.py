@@ -13,8 +13,8 @@ from lqla_cli.files.reports import encode_json
 from lqla_cli.noise import make_noise
 from lqla_cli.penalties import L1, Lq
 from lqla_cli.sensing.linear import Linear
-from lqla_cli.solvers.paper import Steps, converge, lqla, yall1
-from lqla_cli.solvers.selection import START_MU
+from lqla_cli.solvers.paper.methods import Steps, converge, lqla, yall1
+from lqla_cli.solvers.paper.selection import START_MU
 
 _SPARSITY, _MU, _ITERATIONS = 30, 0.1, 2000
 _CURVES = {

@@ -10,7 +10,7 @@ from lqla_cli.arrays import Array
 from lqla_cli.experiments.base import Experiment
 from lqla_cli.experiments.contenders import at_best_mu, paper_noises
 from lqla_cli.files.reports import encode_json
-from lqla_cli.solvers.baselines import on_coefficients
+from lqla_cli.solvers.paper.solve import on_coefficients
 from lqla_cli.solvers.robust import mad
 
 _NOISES = {

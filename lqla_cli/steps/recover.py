@@ -9,8 +9,8 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.measurements import Measurements
 from lqla_cli.notices import notify
-from lqla_cli.solvers.baselines import solve_image
-from lqla_cli.solvers.default import solve_default
+from lqla_cli.solvers.auto.solve import solve_default
+from lqla_cli.solvers.paper.solve import solve_image
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, no_progress
 

@@ -8,7 +8,7 @@ import numpy as np
 from lqla_cli.arrays import Array, size_text
 from lqla_cli.errors import LqlaError
 from lqla_cli.sensing.linear import Linear
-from lqla_cli.solvers.baselines import solve_vectors
+from lqla_cli.solvers.paper.solve import solve_vectors
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution, no_progress
 

@@ -9,7 +9,7 @@ from lqla_cli.arrays import Array
 from lqla_cli.notices import notify
 from lqla_cli.penalties import L1, Penalty
 from lqla_cli.sensing.base import Masked, Operator
-from lqla_cli.solvers.paper import MAX_ITER, TOL, Method, Steps, converge, yall1
+from lqla_cli.solvers.paper.methods import MAX_ITER, TOL, Method, Steps, converge, yall1
 from lqla_cli.solvers.robust import mad, validation_errors
 from lqla_cli.solvers.trace import Trace
 

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.model import Model, Tuned, Weighted
+from lqla_cli.solvers.auto.seams import hidden_outliers
+from lqla_cli.solvers.auto.splitting import Splitting
 from lqla_cli.solvers.faults import outvoted
-from lqla_cli.solvers.model import Model, Tuned, Weighted
 from lqla_cli.solvers.robust import (
     WINDOW,
     Order,
@@ -23,8 +25,6 @@ from lqla_cli.solvers.robust import (
     validation_errors,
     vouched,
 )
-from lqla_cli.solvers.seams import hidden_outliers
-from lqla_cli.solvers.splitting import Splitting
 from lqla_cli.solvers.trace import Trace
 
 _SOFTEST, _STIFFEST = 2.0, 16.0

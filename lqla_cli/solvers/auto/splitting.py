@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.model import Model, Tuned, Weighted
+from lqla_cli.solvers.auto.model import Model, Tuned, Weighted
 from lqla_cli.solvers.robust import clip, mad
 from lqla_cli.solvers.trace import Trace
 

@@ -14,9 +14,9 @@ from lqla_cli.sensing.linear import InBasis
 from lqla_cli.sensing.wavelets import WaveletTransform
 from lqla_cli.solvers.admm import rho_bound
 from lqla_cli.solvers.faults import mean_levels
-from lqla_cli.solvers.paper import MAX_ITER, PAPER_METHODS, TOL, Steps
+from lqla_cli.solvers.paper.methods import MAX_ITER, PAPER_METHODS, TOL, Steps
+from lqla_cli.solvers.paper.selection import Fit, cross_validated, within_bound
 from lqla_cli.solvers.robust import clip
-from lqla_cli.solvers.selection import Fit, cross_validated, within_bound
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
 from lqla_cli.solvers.trace import Trace

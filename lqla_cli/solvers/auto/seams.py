@@ -7,7 +7,7 @@ it leaves a step of one height along every edge of the pattern, where a real ima
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.solvers.model import Model
+from lqla_cli.solvers.auto.model import Model
 
 _ROWS = 128
 _MOST = 12

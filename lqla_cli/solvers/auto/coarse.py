@@ -11,7 +11,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.wavelets import WaveletTransform
-from lqla_cli.solvers.model import Model
+from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.robust import clip, mad
 from lqla_cli.solvers.solution import Progress
 

@@ -12,14 +12,14 @@ from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
-from lqla_cli.solvers.coarse import fit_coarse
-from lqla_cli.solvers.held_out import Descent, HeldOut
-from lqla_cli.solvers.model import Model, Tuned
+from lqla_cli.solvers.auto.coarse import fit_coarse
+from lqla_cli.solvers.auto.held_out import Descent, HeldOut
+from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.splitting import FixedLoss, near_prediction
+from lqla_cli.solvers.auto.tuning import MessagePassing, Schedule
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
-from lqla_cli.solvers.splitting import FixedLoss, near_prediction
 from lqla_cli.solvers.trace import Trace
-from lqla_cli.solvers.tuning import MessagePassing, Schedule
 
 MAX_ITER = 1000
 _TOL = 2e-3

@@ -17,7 +17,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, energy
 from lqla_cli.priors.base import Prior
-from lqla_cli.solvers.model import Model, Tuned
+from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.robust import Score, best_score, clip, local_scales, sample
 from lqla_cli.solvers.trace import Trace
 

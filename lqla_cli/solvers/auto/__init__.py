@@ -1,0 +1,1 @@
+"""The default solver, which needs no tuning."""

@@ -1,0 +1,1 @@
+"""The paper's four methods, their schedule and their choice of μ."""

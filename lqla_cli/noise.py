@@ -1,6 +1,7 @@
 """The ways in which measurements go wrong. Each is one class and one entry in `NOISES`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
@@ -18,7 +19,18 @@ _RANGES: dict[str, tuple[float, float]] = {
     "fraction": (0, 1),
     "amplitude": (0, 1e100),
     "bits": (2, 32),
+    "length": (1, 1e18),
 }
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a noise may know of the measurements, besides their values."""
+
+    spread: float
+    """The standard deviation of the clean values."""
+    lines: Callable[[], Array]
+    """Gives a number for each row, shared by the rows of one line."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +38,18 @@ class Noise(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
-        """Corrupted `y`. `spread` is the standard deviation of the clean measurements."""
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
+        """Corrupted `y`."""
 
 
 def _normal(y: Array, rng: "np.random.Generator") -> Array:
     """Standard normal draws like `y`: in each of the two parts, if it is complex."""
     draws = rng.standard_normal(y.shape)
     return draws + 1j * rng.standard_normal(y.shape) if np.iscomplexobj(y) else draws
+
+
+def _with_rms(noise: Array, rms: float) -> Array:
+    return noise * (rms * (noise.size / energy(noise)) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -43,9 +59,9 @@ class Gaussian(Noise):
     name = "gaussian"
     snr: float = 20.0
 
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
         noise = self._draw(y, rng)
-        return y + noise * (spread * 10 ** (-self.snr / 20) * (y.size / energy(noise)) ** 0.5)
+        return y + _with_rms(noise, source.spread * 10 ** (-self.snr / 20))
 
     def _draw(self, y: Array, rng: "np.random.Generator") -> Array:
         return _normal(y, rng)
@@ -75,7 +91,7 @@ class Stable(Noise):
     alpha: float = 1.0
     gamma: float = 1e-4
 
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
         a, log_variance = self.alpha / 2, np.zeros(y.shape)
         if a < 1:
             angle, wait = np.pi * (1 - rng.random(y.shape)), rng.standard_exponential(y.shape)
@@ -102,9 +118,9 @@ class Spikes(Sparse):
     name = "spikes"
     amplitude: float = 10.0
 
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
         y, struck = y.copy(), self._struck(y, rng)
-        y.flat[struck] += self.amplitude * spread * np.sign(_normal(y.flat[struck], rng))
+        y.flat[struck] += self.amplitude * source.spread * np.sign(_normal(y.flat[struck], rng))
         return y
 
 
@@ -115,7 +131,7 @@ class BitFlips(Sparse):
     name = "bitflip"
     bits: int = 16
 
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
         parts = y.reshape(-1, 1).copy().view(float)
         low = parts.min()
         step = (parts.max() - low or abs(low) or 1.0) / (2**self.bits - 1)
@@ -131,7 +147,7 @@ class Dropouts(Sparse):
 
     name = "dropout"
 
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
         y = y.copy()
         y.flat[self._struck(y, rng)] = 0
         return y
@@ -143,15 +159,65 @@ class Saturation(Sparse):
 
     name = "saturate"
 
-    def apply(self, y: Array, spread: float, rng: "np.random.Generator") -> Array:
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
         size = np.abs(y)
         rail = np.sort(size, axis=None)[max(y.size - 1 - round(self.fraction * y.size), 0)]
         return np.where(size > rail, np.sign(y) * rail, y)
 
 
-NOISES: dict[str, type[Noise]] = {
-    kind.name: kind for kind in (Mixture, Stable, Gaussian, Spikes, BitFlips, Dropouts, Saturation)
-}
+@dataclass(frozen=True)
+class Interference(Noise):
+    """White noise of `amplitude` standard deviations on whole groups of rows, in every channel.
+
+    The groups cover as near to `fraction` of the rows as they can, and there is at least one.
+    """
+
+    fraction: float = 0.05
+    amplitude: float = 10.0
+
+    def apply(self, y: Array, source: Source, rng: "np.random.Generator") -> Array:
+        y = y.copy()
+        if self.fraction > 0:
+            struck = self._rows(y.shape[-1], source, rng)
+            noise = _normal(y[..., struck], rng)
+            y[..., struck] += _with_rms(noise, self.amplitude * source.spread)
+        return y
+
+    @abstractmethod
+    def _rows(self, m: int, source: Source, rng: "np.random.Generator") -> Array:
+        """Which of the m rows are struck."""
+
+
+@dataclass(frozen=True)
+class Bursts(Interference):
+    """Runs of `length` consecutive values, which never overlap."""
+
+    name = "burst"
+    length: int = 32
+
+    def _rows(self, m: int, source: Source, rng: "np.random.Generator") -> Array:
+        length = min(int(self.length), m)
+        runs = min(max(round(self.fraction * m / length), 1), m // length)
+        # Each run is placed as if it were one value, and then pushes the later ones along.
+        starts = np.sort(rng.choice(m - runs * (length - 1), runs, replace=False))
+        return np.add.outer(starts + np.arange(runs) * (length - 1), np.arange(length)).ravel()
+
+
+@dataclass(frozen=True)
+class Lines(Interference):
+    """Whole lines, such as the read-outs of k-space."""
+
+    name = "lines"
+
+    def _rows(self, m: int, source: Source, rng: "np.random.Generator") -> Array:
+        _, lines, sizes = np.unique(source.lines(), return_inverse=True, return_counts=True)
+        order = rng.permutation(len(sizes))
+        count = 1 + np.abs(np.cumsum(sizes[order]) - self.fraction * m).argmin()
+        return np.flatnonzero(np.isin(lines, order[:count]))
+
+
+_KINDS = (Mixture, Stable, Gaussian, Spikes, Bursts, Lines, BitFlips, Dropouts, Saturation)
+NOISES: dict[str, type[Noise]] = {kind.name: kind for kind in _KINDS}
 
 
 def parameters_of(name: str) -> list[str]:
@@ -164,5 +230,5 @@ def make_noise(name: str, **settings: float | None) -> Noise:
     check_choice("noise", name, NOISES)
     given = {key: value for key, value in settings.items() if value is not None}
     for key, value in given.items():
-        check_number(key, value, *_RANGES[key], whole=key == "bits")
+        check_number(key, value, *_RANGES[key], whole=key in ("bits", "length"))
     return NOISES[name](**{key: given[key] for key in parameters_of(name) if key in given})

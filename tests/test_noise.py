@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import lqla_cli
 from lqla_cli.noise import NOISES
@@ -108,3 +110,53 @@ def test_the_seed_of_measure_does_not_show_in_the_noise(clean):
     noise = added(clean, noise="gmm", seed=clean.seed)
     chosen = np.isin(np.arange(len(noise)), clean.rows)
     assert abs(np.corrcoef(chosen, np.abs(noise))[0, 1]) < 0.02
+
+
+@pytest.mark.parametrize("noise", ["burst", "lines"])
+def test_bursts_and_lines_have_the_stated_share_and_rms(noise, clean, kspace):
+    for measurements in (clean, kspace):
+        errors = added(measurements, noise=noise, fraction=0.1, amplitude=3)
+        struck = errors[errors != 0]
+        assert len(struck) / len(errors) == pytest.approx(0.1, abs=0.005)
+        assert np.mean(np.abs(struck) ** 2) ** 0.5 == pytest.approx(3 * measurements.y.std())
+        assert stats.kstest(struck.real / struck.real.std(), "norm").pvalue > 0.001
+        assert added(measurements, noise=noise, fraction=1e-9).any()
+        assert not added(measurements, noise=noise, fraction=0).any()
+
+
+@pytest.mark.parametrize(
+    ("fraction", "length", "count"), [(0.3, 50, 500), (1e-6, 7, 7), (1, 100, 1600), (1, 9999, 1638)]
+)
+def test_bursts_are_whole_runs_that_never_overlap(fraction, length, count, tiny):
+    errors = added(lqla_cli.measure(tiny), noise="burst", fraction=fraction, length=length)
+    runs = np.flatnonzero(errors).reshape(-1, min(length, count))
+    assert runs.size == count and np.all(np.diff(runs) == 1)
+
+
+def assert_whole_lines(measurements, lines):
+    struck = added(measurements, noise="lines", fraction=0.2) != 0
+    assert 0.1 < struck.mean() < 0.3
+    assert np.array_equal(struck, np.isin(lines, lines[struck]))
+
+
+def test_a_line_of_each_operator(tiny):
+    image = tiny[:32]
+    for options in ({}, {"operator": "fourier"}, {"operator": "gaussian", "block": (8, 8)}):
+        measurements = lqla_cli.measure(image, **options)
+        assert_whole_lines(measurements, measurements.rows // 64)
+    measurements = lqla_cli.measure(image, operator="hadamard", pairs=True)
+    first_columns = linalg.hadamard(2048)[measurements.rows, ::64]
+    assert_whole_lines(measurements, np.count_nonzero(np.diff(first_columns), axis=1))
+
+
+def test_lines_follow_vertical_read_outs(tiny):
+    full, grid = lqla_cli.measure(tiny, operator="fourier", ratio=1), np.arange(4096)
+    for rows in (grid[grid % 2 == 0], grid.reshape(64, 64).T.ravel()):
+        assert_whole_lines(replace(full, y=full.y[rows], rows=rows), rows % 64)
+
+
+def test_the_length_of_a_burst_on_the_command_line(measured, lqla):
+    lqla("corrupt meas.npz -o b.npz --noise burst --length 9 --fraction 0.001")
+    assert np.count_nonzero(lqla_cli.load("b.npz").y != lqla_cli.load("meas.npz").y) == 9
+    assert "length must be" in lqla("corrupt meas.npz -o c.npz --length 0", status=2).stderr
+    assert "no effect" in lqla("corrupt meas.npz -o c.npz --noise lines --length 9").stderr

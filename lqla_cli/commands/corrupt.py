@@ -20,6 +20,7 @@ from lqla_cli.notices import notify
 Examples:
   lqla corrupt clean.npz -o meas.npz --noise gmm --snr 20
   lqla corrupt clean.npz -o meas.npz --noise gaussian --snr 30 --noise spikes
+  lqla corrupt clean.npz -o meas.npz --noise burst --length 120 --fraction 0.04
   lqla corrupt measurements/ -o corrupted/ --noise sas --gamma 1e-4""",
 )
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
@@ -38,9 +39,16 @@ Examples:
 @click.option("--alpha", default=1.0, help="sas: the exponent, up to 2. Cauchy noise is 1.")
 @click.option("--gamma", default=1e-4, help="sas: the dispersion, in the units of y.")
 @click.option(
-    "--fraction", default=0.05, help="spikes, bitflip, dropout and saturate: the share struck."
+    "--fraction",
+    default=0.05,
+    help="spikes, burst, lines, bitflip, dropout and saturate: the share struck.",
 )
-@click.option("--amplitude", default=10.0, help="spikes: their size in standard deviations of y.")
+@click.option(
+    "--amplitude",
+    default=10.0,
+    help="spikes, burst and lines: the errors' size in standard deviations of y.",
+)
+@click.option("--length", default=32, help="burst: the consecutive values in each.")
 @click.option("--bits", default=16, help="bitflip: the bits of a quantised sample.")
 @options.batch
 @click.pass_context

@@ -1,9 +1,11 @@
 """The paper's simulated problems: sparse signals of unit energy, and orthonormal Gaussian rows."""
 
+from functools import partial
+
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.noise import Noise
+from lqla_cli.noise import Noise, Source
 
 N, M = 512, 200
 
@@ -17,4 +19,5 @@ def sparse_problems(
     for signal in x:
         signal[rng.choice(N, sparsity, replace=False)] = rng.standard_normal(sparsity)
     x /= np.linalg.norm(x, axis=1, keepdims=True)
-    return A, x, np.stack([noise.apply(y, float(y.std()), rng) for y in x @ A.T])
+    lines = partial(np.zeros, M, int)  # a vector is one line
+    return A, x, np.stack([noise.apply(y, Source(float(y.std()), lines), rng) for y in x @ A.T])

@@ -2,12 +2,14 @@
 
 import hashlib
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
 from lqla_cli.errors import check_number
+from lqla_cli.lines import lines_of
 from lqla_cli.measurements import Measurements
-from lqla_cli.noise import make_noise
+from lqla_cli.noise import Source, make_noise
 
 _STREAM = 2
 """Keeps these draws apart from those of `measure` under the same seed."""
@@ -26,6 +28,7 @@ def corrupt(
     fraction: float = 0.05,
     amplitude: float = 10.0,
     bits: int = 16,
+    length: int = 32,
     label: str = "",
 ) -> Measurements:
     """New measurements, with one more corruption.
@@ -43,6 +46,7 @@ def corrupt(
         fraction=fraction,
         amplitude=amplitude,
         bits=bits,
+        length=length,
     )
     check_number("seed", seed, 0, whole=True)
     earlier = measurements.corruptions
@@ -52,7 +56,8 @@ def corrupt(
     if not isinstance(spread, float):
         peak = float(np.abs(measurements.y).max()) or 1.0
         spread = peak * float(np.std(measurements.y / peak))
-    y = model.apply(measurements.y, spread, np.random.default_rng(stream))
+    source = Source(spread, partial(lines_of, measurements))
+    y = model.apply(measurements.y, source, np.random.default_rng(stream))
     settings = {key: np.asarray(value).item() for key, value in asdict(model).items()}
     record = {"noise": noise, **settings, "seed": int(seed), "signal_std": spread}
     return replace(measurements, y=y, corruptions=(*earlier, record))

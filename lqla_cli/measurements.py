@@ -7,6 +7,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape, size_text
 from lqla_cli.errors import LqlaError
+from lqla_cli.layout import Layout
 from lqla_cli.sensing.base import Design, Problem
 
 PIXEL_TYPES = {np.dtype(code).name for code in "BHIQbhiqefdFD"}
@@ -36,6 +37,8 @@ class Measurements:
     seed: int | None = None
     corruptions: tuple[dict[str, Any], ...] = ()
     """A record for people. Recovery never reads it."""
+    layout: Layout | None = None
+    """How the values were imported. It is dropped if it does not describe these rows."""
 
     def __post_init__(self) -> None:
         y, rows = np.asarray(self.y), whole_numbers("rows", np.asarray(self.rows))
@@ -66,6 +69,8 @@ class Measurements:
             self, "y", y.astype(complex if y.dtype.kind == "c" else float, copy=False)
         )
         object.__setattr__(self, "rows", rows.reshape(-1))
+        if self.layout is not None and not self.layout.describes(self.y, self.rows, self.shape):
+            object.__setattr__(self, "layout", None)
 
     @property
     def channels(self) -> int:

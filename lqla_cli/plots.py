@@ -13,6 +13,8 @@ from lqla_cli.pixels import robust_range, visible
 
 _FORMATS = ("png", "pdf", "svg")
 _MOST_POINTS = 20_000
+_FEW_POINTS = 200
+"""So few are drawn larger, or they would be overlooked."""
 
 
 def figure_format(path: Path) -> str:
@@ -52,10 +54,14 @@ def levels_for(reference: Array) -> tuple[float, float]:
 def side_by_side(images: Mapping[str, Array]) -> bytes:
     """Titled float images, at the levels of the first."""
     figure, axes = new_figure(1, len(images), (3.2, 3.6))
-    levels = levels_for(next(iter(images.values())))
-    for panel, (title, image) in zip(axes[0], images.items(), strict=True):
-        show_image(panel, image, title, levels)
+    _show_images(axes[0], images)
     return encode_figure(figure)
+
+
+def _show_images(panels: Any, images: Mapping[str, Array]) -> None:
+    levels = levels_for(next(iter(images.values())))
+    for panel, (title, image) in zip(panels, images.items(), strict=True):
+        show_image(panel, image, title, levels)
 
 
 def comparison(reference: Array, image: Array, psnr_db: float, kind: str) -> bytes:
@@ -73,36 +79,55 @@ def comparison(reference: Array, image: Array, psnr_db: float, kind: str) -> byt
 
 
 def diagnostics(
-    history: Mapping[str, list[float]], residuals: Array, outliers: Array, kind: str
+    images: Mapping[str, Array],
+    history: Mapping[str, list[float]],
+    residuals: Array,
+    rejected: Array,
+    kind: str,
 ) -> bytes:
-    """The convergence, and the residuals with the outliers marked."""
-    figure, ((left, right),) = new_figure(1, 2, (5.5, 4))
+    """Two titled images at the levels of the first, above the residuals and the convergence."""
+    figure, (above, (left, right)) = new_figure(2, 2, (5.5, 4.4))
+    _show_images(above, images)
+    _show_residuals(left, residuals, rejected)
+    _show_convergence(right, history)
+    return encode_figure(figure, kind)
+
+
+def _show_convergence(axes: Any, history: Mapping[str, list[float]]) -> None:
     done = 0
     for stage, changes in history.items():
-        left.plot(done + 1 + np.arange(len(changes)), np.maximum(changes, 1e-16), ".-", label=stage)
+        axes.plot(done + 1 + np.arange(len(changes)), np.maximum(changes, 1e-16), ".-", label=stage)
         done += len(changes)
-    left.set(
+    axes.set(
         title="Convergence", xlabel="Iteration", ylabel="Relative change of the image", yscale="log"
     )
-    left.xaxis.get_major_locator().set_params(integer=True)
-    left.legend()
-    sizes, index = (
-        np.abs(residuals),
-        np.broadcast_to(np.arange(residuals.shape[1]), residuals.shape),
-    )
-    sizes = np.maximum(sizes, 1e-3 * np.median(sizes) or 1e-16)
-    for chosen, name, colour in ((~outliers, "fitted", "0.55"), (outliers, "outliers", "tab:red")):
-        thinned = slice(None, None, 1 + int(chosen.sum()) // _MOST_POINTS)
-        label = f"{name} ({chosen.mean():.1%})"
-        right.plot(
+    axes.set_xlim(0, done + 1)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    if history:
+        axes.legend()
+
+
+def _show_residuals(axes: Any, residuals: Array, rejected: Array) -> None:
+    """Channels share the axis of acquisition, which is the last."""
+    sizes = np.abs(residuals)
+    index = np.broadcast_to(np.arange(sizes.shape[-1]), sizes.shape)
+    sizes = np.maximum(sizes, 1e-3 * np.median(sizes) or 1e-16 * sizes.max() or 1e-16)
+    for chosen, name, colour in ((~rejected, "trusted", "0.55"), (rejected, "rejected", "tab:red")):
+        count = int(chosen.sum())
+        thinned = slice(None, None, 1 + count // _MOST_POINTS)
+        axes.plot(
             index[chosen][thinned],
             sizes[chosen][thinned],
             ".",
-            ms=2,
+            ms=2 if count > _FEW_POINTS else 5,
             c=colour,
-            label=label,
+            label=f"{name}: {count:,} ({chosen.mean():.1%})",
             rasterized=True,
         )
-    right.set(title="Residuals", xlabel="Measurement", ylabel="|y − Ax|", yscale="log")
-    right.legend(loc="lower right", markerscale=4)
-    return encode_figure(figure, kind)
+    axes.set(
+        title="Residuals",
+        xlabel="Measurement, in the order of acquisition",
+        ylabel="|y − Ax|",
+        yscale="log",
+    )
+    axes.legend(loc="lower right", markerscale=2)

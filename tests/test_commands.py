@@ -36,6 +36,7 @@ def test_the_four_steps(lqla, small):
     }
     assert expected.items() <= report.items()
     assert all(report[key] > 0 for key in ("mu", "iterations", "seconds", "outlier_fraction"))
+    assert 0 < report["rejected_energy"] < 0.1 and "fit_error" in report
     assert (
         lqla_cli.read_image("fit.png").shape[1] > 800 and b"<svg" in Path("error.svg").read_bytes()
     )

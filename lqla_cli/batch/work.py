@@ -7,6 +7,7 @@ import lqla_cli
 from lqla_cli import plots
 from lqla_cli.arrays import Array, size_text
 from lqla_cli.batch.jobs import Outcome, Task
+from lqla_cli.files.export import encode_export
 from lqla_cli.files.images import decode_image, encode_image
 from lqla_cli.files.measurement_file import decode_measurements, encode_measurements
 from lqla_cli.files.reading import about
@@ -70,22 +71,41 @@ class Recover(Job):
                     f"the PNG is scaled from {levels[0]:.4g} to {levels[1]:.4g}; "
                     ".tif and .npy keep the values"
                 )
-        summary = (
-            f"{size_text(measurements.shape)} image in {report['seconds']:.2f} s; "
-            f"{report['outliers']:,} of "
-            f"{report['measurements']:,} measurements ({report['outlier_fraction']:.1%}) looked "
-            "like outliers"
-        )
+        summary = f"{size_text(measurements.shape)} image in {report['seconds']:.2f} s; "
+        if report["method"] == "linear" or self.options.get("outliers") == "none":
+            summary += f"all {report['measurements']:,} measurements were believed"
+        else:
+            summary += (
+                f"{report['outliers']:,} of {report['measurements']:,} measurements "
+                f"({report['outlier_fraction']:.1%}) looked like outliers"
+            )
         if reference is not None:
             score = lqla_cli.score(reference, recovery.image)
             report |= {"psnr_db": score.psnr_db, "ssim": score.ssim}
             summary += f"; PSNR {score.psnr_db:.2f} dB"
         files = {"output": image, "report": encode_json(report)}
         if "plot" in task.formats:
-            files["plot"] = plots.diagnostics(
-                recovery.history, recovery.residuals, recovery.outliers, task.formats["plot"]
+            files["plot"] = _plot(measurements, recovery, task.formats["plot"])
+        if "repaired" in task.formats:
+            files["repaired"], files["header"] = encode_export(
+                recovery.repaired, recovery.rejected, task.formats["repaired"]
             )
         return Outcome(files, summary)
+
+
+def _plot(measurements: "lqla_cli.Measurements", recovery: "lqla_cli.Recovery", kind: str) -> bytes:
+    from lqla_cli.steps.recover import linear_preview  # the other jobs need no solver
+    from lqla_cli.steps.repair import in_file_order
+
+    method = recovery.report["method"]
+    images = {
+        f"Result ({method})": recovery.image,
+        "Linear: every value believed": (
+            recovery.image if method == "linear" else linear_preview(measurements)
+        ),
+    }
+    residuals = in_file_order(measurements, recovery.residuals)
+    return plots.diagnostics(images, recovery.history, residuals, recovery.rejected, kind)
 
 
 class Compare(Job):

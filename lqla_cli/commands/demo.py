@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 
 import click
-import numpy as np
 
 import lqla_cli
 from lqla_cli import plots
@@ -51,12 +50,7 @@ def command(image: Path | None, output: Path, quiet: bool) -> None:
         click.echo(f"$ {shlex.join(['lqla', step.command.name, *arguments])}")
         with step.command.make_context(step.command.name, arguments + ["--quiet"] * quiet) as ctx:
             step.command.invoke(ctx)
-    measurements = lqla_cli.load(corrupted)
-    problem = measurements.problem()
-    naive = (
-        np.moveaxis(problem.operator.adjoint(problem.y), 0, 2).reshape(original.shape)
-        * measurements.scale
-    )
+    naive = lqla_cli.recover(lqla_cli.load(corrupted), method="linear").image
     result = to_float(lqla_cli.read_image(recovered))
     before, after = (lqla_cli.score(original, picture).psnr_db for picture in (naive, result))
     panels = {

@@ -129,7 +129,7 @@ def command(output: Path, decimal: str | None, max_pixels: int, quiet: bool, **r
                 contents[path], name, max_pixels, mark, path.suffix.lower()
             )
     rest.update({role: array.values for role, array in arrays.items()})
-    measurements = _assembled(Recording(**rest), arrays)
+    measurements = _assembled(Recording(**rest, name=arrays["y"].name), arrays)
     write_outputs({output: encode_measurements(measurements)})
     Console(quiet).say(f"{output}: {measurements.describe()}")
 

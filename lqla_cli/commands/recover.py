@@ -1,10 +1,11 @@
 """`lqla recover`"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from lqla_cli.batch.discover import MEASUREMENTS, Found, references_in
 from lqla_cli.batch.jobs import Item
@@ -13,13 +14,14 @@ from lqla_cli.batch.work import Recover
 from lqla_cli.commands import options
 from lqla_cli.commands.running import inside, is_batch, mirrored, refuse_terminal, take_runner
 from lqla_cli.errors import LqlaError, OptionError
+from lqla_cli.files.export import EXPORTS, export_format
 from lqla_cli.files.images import lossless_format, output_format
 from lqla_cli.files.measurement_file import stored_pixel_type
 from lqla_cli.notices import notify
 from lqla_cli.penalties import ALIASES, PENALTIES
 from lqla_cli.plots import figure_format
 from lqla_cli.priors.registry import PRIORS
-from lqla_cli.solvers.settings import METHODS, Settings
+from lqla_cli.solvers.settings import METHODS, OF_THE_PRIOR, OUTLIERS, Settings
 
 
 def _mu(ctx: click.Context, param: click.Parameter, value: str) -> float | None:
@@ -41,6 +43,7 @@ Which prior:
 Examples:
   lqla recover meas.npz -o out.png
   lqla recover meas.npz -o out.png --prior nonlocal --plot fit.png
+  lqla recover meas.npz -o out.png --repaired kspace.mat
   lqla recover meas.npz -o out.npy --method yall1 --mu 0.35
   lqla recover measurements/ -o recovered/ --jobs 2 --reference photos/""",
 )
@@ -69,7 +72,13 @@ Examples:
     "--method",
     type=click.Choice(METHODS),
     default="lqla",
-    help="lqla tunes itself. The others are the paper's, for comparison.",
+    help="lqla tunes itself, and linear is least squares. The others are the paper's.",
+)
+@click.option(
+    "--outliers",
+    type=click.Choice(OUTLIERS),
+    default="auto",
+    help="none believes every measurement.",
 )
 @click.option("--max-iter", type=int, show_default="1000", help="The most iterations.")
 @click.option(
@@ -95,7 +104,22 @@ Examples:
     help="Add PSNR and SSIM to the report. It never changes the image.",
 )
 @click.option("--report", type=options.PATH, show_default="OUT.json", help="The JSON report.")
-@click.option("--plot", type=options.PATH, help="Draw the convergence and the residuals.")
+@click.option(
+    "--plot",
+    type=options.PATH,
+    help="Draw the result, the linear image, the rejected values and the convergence.",
+)
+@click.option(
+    "--repaired",
+    type=options.PATH,
+    help="The measurements, with predictions for the rejected ones (.npz, .npy, .mat or .cfl).",
+)
+@click.option(
+    "--repaired-format",
+    "repaired_kind",
+    type=click.Choice(EXPORTS),
+    help="For a directory of those (npz unless given).",
+)
 @click.option(
     "--format",
     "kind",
@@ -104,16 +128,24 @@ Examples:
 )
 @options.page
 @options.batch
-def command(files: tuple[Path, ...], page: int | None, max_pixels: int, **rest: Any) -> None:
+@click.pass_context
+def command(
+    ctx: click.Context, files: tuple[Path, ...], page: int | None, max_pixels: int, **rest: Any
+) -> None:
     """Recover images from measurement FILES: files, directories, or - for a pipe.
 
-    Nothing needs tuning. In a batch, --reference, --report and --plot name directories.
+    Nothing needs tuning. In a batch, --reference, --report, --plot and --repaired name
+    directories.
     """
     runner = take_runner(rest)
-    places = _Places(
-        *(rest.pop(name) for name in ("output", "report", "plot", "reference", "kind"))
-    )
-    Settings(**rest)
+    places = _Places(*(rest.pop(field.name) for field in fields(_Places)))
+    if places.repaired_kind is not None and places.repaired is None:
+        raise OptionError("--repaired-format needs --repaired")
+    if Settings(**rest).method == "linear":
+        for name in OF_THE_PRIOR:
+            del rest[name]  # said here once, and not for each file
+            if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT:
+                notify(f"--{name.replace('_', '-')} has no effect on --method linear")
     refuse_terminal(places.output)
     items = places.batch(files) if is_batch(files) else [places.lone(files[0])]
     runner.run(Recover(rest, max_pixels, page), items)
@@ -127,6 +159,8 @@ class _Places:
     plot: Path | None
     reference: Path | None
     kind: str | None
+    repaired: Path | None
+    repaired_kind: str | None
 
     def lone(self, source: Path) -> Item:
         output = inside(self.output, source, f".{self._kind_for(source)}")
@@ -139,6 +173,14 @@ class _Places:
             outputs["report"] = self.report or output.with_suffix(".json")
         if self.plot is not None:
             outputs["plot"], formats["plot"] = self.plot, figure_format(self.plot)
+        if self.repaired is not None:
+            repaired = inside(self.repaired, source, f".{self.repaired_kind or 'npz'}")
+            formats["repaired"] = export_format(repaired)
+            if self.repaired_kind not in (None, formats["repaired"]):
+                raise OptionError(
+                    f"--repaired-format {self.repaired_kind} contradicts the name {repaired}"
+                )
+            outputs |= _repaired_outputs(repaired)
         reference = self.reference
         if reference is not None and reference.is_dir():
             reference = self._references().get(Found(source, source.name).key)
@@ -147,7 +189,9 @@ class _Places:
         return Item("", (source,) if reference is None else (source, reference), outputs, formats)
 
     def batch(self, sources: tuple[Path, ...]) -> list[Item]:
-        files = mirrored(sources, MEASUREMENTS, [self.output, self.report, self.plot])
+        files = mirrored(
+            sources, MEASUREMENTS, [self.output, self.report, self.plot, self.repaired]
+        )
         references, items = self._references(), []
         for file in files:
             inputs, formats = (file.path,), {"output": self._kind_for(file.path)}
@@ -157,6 +201,9 @@ class _Places:
             }
             if self.plot is not None:
                 outputs["plot"], formats["plot"] = self.plot / f"{file.stem}.png", "png"
+            if self.repaired is not None:
+                formats["repaired"] = self.repaired_kind or "npz"
+                outputs |= _repaired_outputs(self.repaired / f"{file.stem}.{formats['repaired']}")
             partner = [references[file.key]] if file.key in references else []
             if self.reference is not None and not partner:
                 notify(f"{file.path} has no partner in {self.reference}, so it gets no PSNR")
@@ -173,4 +220,9 @@ class _Places:
             raise OptionError(
                 f"with several inputs, --reference must be a directory, and {self.reference} is not"
             )
-        return references_in(self.reference, [self.output])
+        return references_in(self.reference, [self.output, *filter(None, [self.repaired])])
+
+
+def _repaired_outputs(path: Path) -> dict[str, Path]:
+    header = {"header": path.with_suffix(".hdr")} if export_format(path) == "cfl" else {}
+    return {"repaired": path, **header}

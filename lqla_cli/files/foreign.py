@@ -28,6 +28,8 @@ class Foreign:
     those above them too."""
     columns: Sequence[str] = ()
     """The names of a table's columns, if it has several and none was picked."""
+    name: str = ""
+    """The variable, field or column that was picked."""
 
 
 def split_name(argument: str) -> tuple[Path, str | None]:
@@ -50,7 +52,8 @@ def decode_foreign(
     if data.startswith(npy.NPY_MAGIC):
         values = npy.read_array(io.BytesIO(data), len(data), "the array", max_pixels)
         if values.dtype.names:
-            values = values[_choose("field", dict.fromkeys(values.dtype.names, values.shape), name)]
+            name = _choose("field", dict.fromkeys(values.dtype.names, values.shape), name)
+            values = values[name]
         elif name is not None:
             raise LqlaError(f"a .npy file holds one array and no {name!r}; leave out :{name}")
     elif data.startswith(npy.ZIP_MAGIC):
@@ -63,10 +66,10 @@ def decode_foreign(
             for key, (shape, dtype) in headers.items()
             if dtype.kind not in "SU"
         }
-        values = _read(variables, name, max_pixels)
+        name, values = _read(variables, name, max_pixels)
     elif data.startswith(b"MATLAB") or is_hdf5(data) or (suffix == ".mat" and b"\0" in data[:4]):
         with decoding("MATLAB file"):
-            values = _read(mat_variables(data), name, max_pixels)
+            name, values = _read(mat_variables(data), name, max_pixels)
     elif format_of(data):
         values = decode_image(data, None, max_pixels)
     else:
@@ -75,13 +78,13 @@ def decode_foreign(
         raise LqlaError(
             f"the array holds no numbers: it is {size_text(values.shape)} of {values.dtype}"
         )
-    return Foreign(values)
+    return Foreign(values, name=name or "")
 
 
-def _read(variables: dict[str, Variable], name: str | None, max_pixels: int) -> Array:
+def _read(variables: dict[str, Variable], name: str | None, max_pixels: int) -> tuple[str, Array]:
     name = _choose("variable", {key: variable.shape for key, variable in variables.items()}, name)
     check_size(f"the variable {name!r}", variables[name].shape, max_pixels)
-    return variables[name].read()
+    return name, variables[name].read()
 
 
 def _choose(kind: str, shapes: dict[str, tuple[int, ...]], name: str | None) -> str:
@@ -105,7 +108,7 @@ def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | No
         if (column := _match(name, table.names)) is not None:
             values = values[:, [column]]
         elif (row := _match(name, [[label] for label in table.row_names])) is not None:
-            return Foreign(values[row])
+            return Foreign(values[row], name=name)
         else:
             raise LqlaError(
                 f"there is no numeric column {name!r}; "
@@ -116,7 +119,7 @@ def _from_text(data: bytes, name: str | None, max_pixels: int, decimal: str | No
         if places[-1] >= len(values):
             with_blanks.append(np.full((places[-1] + 1, values.shape[1]), np.nan, values.dtype))
             with_blanks[-1][places] = values
-    return Foreign(values, with_blanks, columns if min(values.shape) > 1 else ())
+    return Foreign(values, with_blanks, columns if min(values.shape) > 1 else (), name or "")
 
 
 def _match(name: str, known: list[list[str]]) -> int | None:

@@ -2,17 +2,19 @@
 
 import io
 import json
+import math
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lqla_cli.arrays import Shape
+from lqla_cli.arrays import Array, Shape
 from lqla_cli.errors import LqlaError
 from lqla_cli.files.atomic import write_whole
 from lqla_cli.files.npy import ZIP_MAGIC, Archive
 from lqla_cli.files.reading import MAX_PIXELS, PathLike, about, check_size, read_bytes
+from lqla_cli.layout import Layout
 from lqla_cli.measurements import Measurements, whole_numbers
 from lqla_cli.sensing.base import Design
 from lqla_cli.sensing.sampling import DESIGNS
@@ -20,6 +22,8 @@ from lqla_cli.sensing.sampling import DESIGNS
 FORMAT_VERSION = 1
 _VALUES_PER_PIXEL = 8
 """Room for colour, pattern pairs and repeats."""
+_MOST_AXES = 16
+"""As many as BART has."""
 _KINDS = {str: "U", int: "iuf", float: "iuf", bool: "biu"}
 
 
@@ -34,12 +38,12 @@ def load(path: PathLike, *, max_pixels: int = MAX_PIXELS) -> Measurements:
         return decode_measurements(read_bytes(path), max_pixels)
 
 
-def encode_measurements(measurements: Measurements) -> bytes:
-    design, rows = measurements.design, measurements.rows
+def encode_measurements(measurements: Measurements, outliers: Array | None = None) -> bytes:
+    design, layout = measurements.design, measurements.layout
     keys: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "y": measurements.y,
-        "rows": rows.astype(np.int32 if rows.max() < 2**31 else np.int64),
+        "rows": _compact(measurements.rows),
         "scale": measurements.scale,
         "shape": measurements.shape,
         "operator": design.name,
@@ -47,10 +51,18 @@ def encode_measurements(measurements: Measurements) -> bytes:
         "seed": measurements.seed,
         "corruptions": json.dumps(measurements.corruptions),
         **{field.name: getattr(design, field.name) for field in fields(design)},
+        "outliers": outliers,
     }
+    if layout is not None:
+        keys |= {f"layout_{field.name}": getattr(layout, field.name) for field in fields(layout)}
+        keys |= {"layout_places": _compact(layout.places), "layout_gaps": _compact(layout.gaps)}
     stream = io.BytesIO()
     np.savez(stream, **{key: value for key, value in keys.items() if value is not None})
     return stream.getvalue()
+
+
+def _compact(indices: Array) -> Array:
+    return indices.astype(np.int32 if indices.max(initial=0) < 2**31 else np.int64)
 
 
 def decode_measurements(data: bytes, max_pixels: int = MAX_PIXELS) -> Measurements:
@@ -83,6 +95,7 @@ def decode_measurements(data: bytes, max_pixels: int = MAX_PIXELS) -> Measuremen
             pixel_type=keys.scalar("pixel_type", str) if "pixel_type" in keys.names else None,
             seed=keys.scalar("seed", int) if "seed" in keys.names else None,
             corruptions=_corruptions(keys),
+            layout=_layout(keys, max_pixels),
         )
     except LqlaError as error:  # a stored setting that is out of range is no misuse of an option
         raise LqlaError(str(error)) from error
@@ -138,6 +151,30 @@ def _design(keys: _Keys) -> Design:
         else:
             settings[field.name] = (keys.pair if field.type == Shape else keys.array)(field.name)
     return DESIGNS[name](**settings)
+
+
+def _layout(keys: _Keys, max_pixels: int) -> Layout | None:
+    """Recovery does not need it, so an absent or damaged one is no reason to refuse the data."""
+    try:
+        sides, places, gaps = (
+            whole_numbers(name, keys.array(f"layout_{name}"))
+            for name in ("shape", "places", "gaps")
+        )
+        shape, gap_values = tuple(sides.ravel().tolist()), keys.array("layout_gap_values")
+        name, origin = keys.scalar("layout_name", str), keys.scalar("layout_origin", str)
+        checksum = keys.scalar("layout_checksum", int)
+    except LqlaError:
+        return None
+    size = math.prod(shape)
+    sound = (
+        len(shape) <= _MOST_AXES
+        and min(shape, default=1) >= 1
+        and size <= max_pixels * _VALUES_PER_PIXEL
+        and all(np.all((indices >= 0) & (indices < size)) for indices in (places, gaps))
+        and gap_values.shape == gaps.shape
+        and gap_values.dtype.kind in "fc"
+    )
+    return Layout(shape, name, places, gaps, gap_values, origin, checksum) if sound else None
 
 
 def _corruptions(keys: _Keys) -> tuple[dict[str, Any], ...]:

@@ -1,9 +1,5 @@
 """From a recording of any kind to measurements."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from lqla_cli.errors import OptionError
 from lqla_cli.instruments.blocks import through_matrix
 from lqla_cli.instruments.recording import Recording
@@ -35,8 +31,6 @@ def assemble(recording: Recording) -> Measurements:
         if getattr(recording, name) is not getattr(Recording, name) and kind not in kinds:
             needed = "--matrix" if kinds == ("matrix",) else f"--operator {' or '.join(kinds)}"
             raise OptionError(f"--{name} needs {needed}")
-    y = recording.y.astype(complex if np.iscomplexobj(recording.y) else float)
-    recording = replace(recording, y=y.T if "y" in recording.transpose else y)
     if matrix is None:
         return through_transform(recording, kind)
     return through_matrix(recording, matrix.T if "matrix" in recording.transpose else matrix)

@@ -20,8 +20,8 @@ def through_matrix(recording: Recording, matrix: Array) -> Measurements:
             recording.indices("--rows", recording.rows, len(patterns), "the matrix")
         ]
     design = Matrix(np.ascontiguousarray(patterns), block)
-    y = _by_block(recording, design.blocks(shape), len(patterns))
-    return finished(y, np.arange(y.shape[1]), shape, design)
+    places = _by_block(recording, design.blocks(shape), len(patterns))
+    return finished(recording, places, np.arange(places.shape[1]), shape, design)
 
 
 def _patterns(recording: Recording, matrix: Array, block: Shape) -> Array:
@@ -49,8 +49,8 @@ def _patterns(recording: Recording, matrix: Array, block: Shape) -> Array:
 
 
 def _by_block(recording: Recording, blocks: Shape, patterns: int) -> Array:
-    """`(channels, blocks × patterns)`, with the blocks row by row."""
-    y, count, fortran = recording.y, blocks[0] * blocks[1], recording.order == "F"
+    """The places of the values as `(channels, blocks × patterns)`, with the blocks row by row."""
+    y, count, fortran = recording.places(), blocks[0] * blocks[1], recording.order == "F"
     if y.shape == (*blocks, patterns):
         return y.reshape(1, -1)
     if fortran and y.shape == (patterns, count):

@@ -4,14 +4,15 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.instruments.recording import Recording
+from lqla_cli.layout import origin_ramp
 from lqla_cli.notices import notify
-from lqla_cli.sensing.fourier import Fourier, frequencies, opposites
+from lqla_cli.sensing.fourier import frequencies, opposites
 
 
-def standardised(
+def conventions(
     recording: Recording, shape: Shape, rows: Array, y: Array
-) -> tuple[Array, Array, Fourier]:
-    """Rows and values as `numpy.fft.fft2` has them, and their design."""
+) -> tuple[Array, str, bool]:
+    """The rows as `numpy.fft.fft2` has them, the origin, and whether the image is real."""
     (height, width), (down, across) = shape, np.divmod(rows, shape[1])
     shifted = (down - height // 2) % height * width + (across - width // 2) % width
     y, guesses = y.astype(complex), []
@@ -22,14 +23,12 @@ def standardised(
         centred = _radius_of_energy(shape, shifted, known) < _radius_of_energy(shape, rows, known)
         guesses.append("--centred" if centred else "--not-centred")
     rows = shifted if centred else rows
-    down, across = np.divmod(rows, width)
-    ramp = np.exp(-2j * np.pi * (down * (height // 2) / height + across * (width // 2) / width))
     origin = recording.origin or "corner"
     if recording.origin is None and centred:
         origin = "centre" if _looks_rolled(shape, rows, known) else "corner"
         guesses.append(f"--origin {origin}")
     if origin == "centre":
-        y = y * ramp
+        y = known * origin_ramp(shape, rows)
     real = recording.real
     if real is None:
         real = _is_hermitian(shape, rows[present], y[:, present])
@@ -39,7 +38,7 @@ def standardised(
             f"judging by the data, it was read as {' '.join(guesses)}; "
             "give these or their opposites to decide"
         )
-    return rows, y, Fourier(complex_image=not real)
+    return rows, origin, real
 
 
 def _radius_of_energy(shape: Shape, rows: Array, y: Array) -> float:

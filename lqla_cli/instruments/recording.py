@@ -6,9 +6,11 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape, size_text
 from lqla_cli.errors import LqlaError
+from lqla_cli.layout import Layout, checksum, origin_ramp
 from lqla_cli.measurements import Measurements, whole_numbers
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Design
+from lqla_cli.sensing.fourier import Fourier
 
 
 class SizeMismatch(LqlaError):
@@ -38,6 +40,20 @@ class Recording:
     centred: bool | None = None
     origin: str | None = None
     real: bool | None = None
+    name: str = ""
+    """What `y` was called in its file."""
+
+    def places(self) -> Array:
+        """An array like `y`, transposed if that was asked for, of the place of each value.
+
+        These are rearranged instead of the values, which leaves a record of the way back.
+        """
+        places = np.arange(self.y.size).reshape(self.y.shape)
+        return places.T if "y" in self.transpose else places
+
+    def at(self, places: Array) -> Array:
+        """The values at `places`, in double precision."""
+        return self.y.ravel()[places].astype(complex if np.iscomplexobj(self.y) else float)
 
     def flat(self, values: Array) -> Array:
         return values.ravel("F" if self.order == "F" else "C")
@@ -66,10 +82,15 @@ def is_vector(values: Array) -> bool:
 
 
 def finished(
-    y: Array, rows: Array, shape: Shape, design: Design, scale: float = 1.0, together: int = 1
+    recording: Recording,
+    places: Array,
+    rows: Array,
+    shape: Shape,
+    design: Design,
+    scale: float = 1.0,
 ) -> Measurements:
-    """Measurements without the missing values. Those come and go in runs of `together`."""
-    y = np.atleast_2d(y)
+    """The values at `places`, `(channels, m)`, without the missing ones and their partners."""
+    y, together = recording.at(places), 1 + recording.pairs
     present = np.isfinite(y)
     kept = present.all(axis=0).reshape(-1, together).all(axis=1).repeat(together)
     if not kept.any():
@@ -79,4 +100,26 @@ def finished(
             f"{y.size - present.sum()} of {y.size} values are missing (NaN, infinite or empty), "
             "and were left out"
         )
-    return Measurements(y[:, kept], rows[kept], scale, shape, design)
+    y, rows = y[:, kept], rows[kept]
+    if recording.origin == "centre":
+        y = y * origin_ramp(shape, rows)
+    if isinstance(design, Fourier):
+        y = y.astype(complex, copy=False)
+    layout = _layout(recording, places, kept, checksum(rows, shape))
+    return Measurements(y, rows, scale, shape, design, layout=layout)
+
+
+def _layout(recording: Recording, places: Array, kept: Array, rows_checksum: int) -> Layout:
+    """Values outside a mask are not measurements, so of those it keeps only the missing."""
+    values = recording.y.ravel()
+    gaps = np.union1d(np.flatnonzero(~np.isfinite(values)), places[:, ~kept])
+    narrow = values.dtype in (np.float32, np.complex64)
+    return Layout(
+        shape=recording.y.shape,
+        name=recording.name,
+        places=places[0, kept] if len(places) == 1 else places[:, kept],
+        gaps=gaps,
+        gap_values=values[gaps] if narrow else recording.at(gaps),
+        origin=recording.origin or "corner",
+        checksum=rows_checksum,
+    )

@@ -1,25 +1,30 @@
 """Measurements that are some rows of a DCT, a Hadamard or a Fourier transform."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape, size_text
 from lqla_cli.errors import LqlaError, OptionError
-from lqla_cli.instruments.kspace import standardised
+from lqla_cli.instruments.kspace import conventions
 from lqla_cli.instruments.recording import Recording, SizeMismatch, finished, is_vector
 from lqla_cli.measurements import Measurements
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Design
 from lqla_cli.sensing.dct import Dct
+from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import Hadamard, canvas_for
 
 
 def through_transform(recording: Recording, operator: str) -> Measurements:
-    mask, rows, y = recording.mask, recording.rows, recording.y
+    mask, rows = recording.mask, recording.rows
     if rows is not None and (
         rows.dtype == bool or (not is_vector(rows) and len(np.unique(rows)) <= 2)
     ):
         mask, rows = rows, None
-    shape = recording.shape or _implied_shape(operator, y if mask is None else mask)
+    shape = recording.shape or _implied_shape(
+        operator, recording.places() if mask is None else mask
+    )
     grid = canvas_for(shape) if operator == "hadamard" else shape
     n = grid[0] * grid[1]
     if rows is not None:
@@ -28,12 +33,13 @@ def through_transform(recording: Recording, operator: str) -> Measurements:
             notify("the rows start at 1, not 0; if they are MATLAB's, give --one-based")
     elif mask is not None:
         rows = np.flatnonzero(_flat_mask(recording, mask, grid))
-    rows, y = _paired_up(recording, operator, rows, grid)
+    rows, places = _paired_up(recording, operator, rows, grid)
     design: Design
     if operator == "fourier":
         if recording.order == "F":
             rows = rows % shape[0] * shape[1] + rows // shape[0]
-        rows, y, design = standardised(recording, shape, rows, y)
+        rows, origin, real = conventions(recording, shape, rows, recording.at(places))
+        recording, design = replace(recording, origin=origin), Fourier(complex_image=not real)
     elif operator == "hadamard":
         pixels = recording.permutation
         pixels = (
@@ -43,7 +49,7 @@ def through_transform(recording: Recording, operator: str) -> Measurements:
     else:
         design = Dct(recording.wavelet, recording.levels)
     scale = n**-0.5 if recording.unnormalised else 1.0
-    return finished(y, rows, shape, design, scale, together=1 + recording.pairs)
+    return finished(recording, places, rows, shape, design, scale)
 
 
 def _implied_shape(operator: str, grid: Array) -> Shape:
@@ -75,8 +81,8 @@ def _flat_mask(recording: Recording, mask: Array, grid: Shape) -> Array:
 def _paired_up(
     recording: Recording, operator: str, rows: Array | None, grid: Shape
 ) -> tuple[Array, Array]:
-    """The row of each value, and the values as `(channels, m)`."""
-    y, n = recording.y, grid[0] * grid[1]
+    """The row of each value, and the places of the values as `(channels, m)`."""
+    y, n = recording.places(), grid[0] * grid[1]
     if (
         y.shape == grid
         and not recording.pairs
@@ -84,7 +90,7 @@ def _paired_up(
     ):
         y = recording.flat(y)  # the whole grid, with zeros or NaN where nothing was measured
         if rows is None:
-            rows = np.flatnonzero((y != 0) | (operator != "fourier"))
+            rows = np.flatnonzero((recording.at(y) != 0) | (operator != "fourier"))
             if len(rows) == 0:
                 raise LqlaError("every value is zero, so nothing was measured")
             if len(rows) < n:

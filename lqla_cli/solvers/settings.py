@@ -6,13 +6,17 @@ from lqla_cli.errors import OptionError, check_choice, check_number
 from lqla_cli.penalties import Penalty, make_penalty
 from lqla_cli.priors.registry import PRIORS
 
-METHODS = ("lqla", "lqla-paper", "yall1", "l1ls", "lqls")
+PAPERS = ("lqla-paper", "yall1", "l1ls", "lqls")
+METHODS = ("lqla", "linear", *PAPERS)
+OUTLIERS = ("auto", "none")
+OF_THE_PRIOR = ("prior", "penalty", "q", "scad_a", "mcp_gamma", "lam", "mu")
+"""The choices that have no effect on `linear`."""
 _APPLIES_TO = {
     "eps": ("lqla-paper",),
     "tau2": ("lqla-paper",),
     "rho": ("lqla-paper", "yall1", "lqls"),
     "tau1": ("lqla-paper", "yall1", "l1ls"),
-    "noise_bound": METHODS[1:],
+    "noise_bound": PAPERS,
 }
 
 
@@ -37,9 +41,17 @@ class Settings:
     tau2: float | None = None
     noise_bound: float | None = None
     """Choose the largest μ whose residual is within this bound (the paper's methods)."""
+    outliers: str = "auto"
+    """`none` believes every measurement."""
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
+        check_choice("outliers", self.outliers, OUTLIERS)
+        if self.outliers == "none" and self.method in PAPERS:
+            raise OptionError(
+                f"outliers none applies to method lqla or linear, not {self.method}: "
+                "the paper's methods leave outliers to their loss, which cannot be switched off"
+            )
         check_number("q", self.q, 0, 1)
         for name in ("mu", "lam", "rho", "tau1", "tau2", "noise_bound"):
             if getattr(self, name) is not None:
@@ -54,7 +66,7 @@ class Settings:
                 )
         if self.prior is not None:
             check_choice("prior", self.prior, PRIORS)
-            if self.method != "lqla" and self.prior != "wavelet":
+            if self.method in PAPERS and self.prior != "wavelet":
                 raise OptionError(
                     f"method {self.method} solves the paper's model, so its prior is wavelet"
                 )

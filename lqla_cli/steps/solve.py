@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from lqla_cli.arrays import Array, size_text
-from lqla_cli.errors import LqlaError
+from lqla_cli.errors import LqlaError, check_choice
 from lqla_cli.sensing.linear import Linear
 from lqla_cli.solvers.paper.solve import solve_vectors
-from lqla_cli.solvers.settings import Settings
+from lqla_cli.solvers.settings import PAPERS, Settings
 from lqla_cli.solvers.solution import Progress, Solution, no_progress
 
 
@@ -34,7 +34,8 @@ def solve(
     and `noise_bound`. A vector has no image prior, so `lqla` here means `lqla-paper`.
     """
     method = "lqla-paper" if method == "lqla" else method
-    settings = Settings(method, penalty, q, None, mu, max_iter, tol, **advanced)
+    check_choice("method", method, PAPERS)
+    settings = Settings(method, penalty, q, None, mu, max_iter, tol, outliers="auto", **advanced)
     A = A if hasattr(A, "matvec") or hasattr(A, "tocsr") else np.asarray(A)
     if len(A.shape) != 2 or 0 in A.shape or np.dtype(A.dtype).kind not in "biufc":
         raise LqlaError(f"A must be a matrix of numbers, not {size_text(A.shape)} of {A.dtype}")

@@ -1,0 +1,59 @@
+"""Where imported values came from, so that they can be handed back in the same form."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqla_cli.arrays import Array, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The array that `lqla import` read. Places in it are counted row by row."""
+
+    shape: tuple[int, ...]
+    name: str
+    """Its variable or column, or nothing."""
+    places: Array
+    """The place of each value of `y`."""
+    gaps: Array
+    """The places of missing values, and of any that were left out along with them."""
+    gap_values: Array
+    """What stood there. Even if it is empty, it has the type that the array is written in."""
+    origin: str
+    """`centre` if the values were multiplied by `origin_ramp`, or else `corner`."""
+    checksum: int
+    """That of the rows which it describes. Users may replace those, and it then lapses."""
+
+    def describes(self, y: Array, rows: Array, shape: Shape) -> bool:
+        return self.places.shape == y.shape and self.checksum == checksum(rows, shape)
+
+    def restore(self, y: Array, rows: Array, shape: Shape) -> Array:
+        """The array with `y` in its places, and zero where nothing was measured."""
+        if self.origin == "centre":
+            y = y * origin_ramp(shape, rows).conj()
+        y = y if y.imag.any() else y.real
+        dtype = np.result_type(self.gap_values, np.complex64 if np.iscomplexobj(y) else np.float32)
+        values = np.zeros(self.shape, dtype if fits(y, dtype) else np.result_type(dtype, float))
+        values.flat[self.gaps] = self.gap_values
+        values.flat[self.places] = y
+        return values
+
+
+def checksum(rows: Array, shape: Shape) -> int:
+    return zlib.crc32(np.concatenate([shape, rows]).astype("<i8").tobytes())
+
+
+def fits(values: Array, dtype: np.dtype | type) -> bool:
+    """Whether the largest of the finite `values` neither overflows nor underflows in `dtype`."""
+    peak, limits = float(np.abs(values[np.isfinite(values)]).max()), np.finfo(dtype)
+    return peak == 0 or float(limits.tiny) <= peak <= float(limits.max)
+
+
+def origin_ramp(shape: Shape, rows: Array) -> Array:
+    """What turns these Fourier rows of `ifftshift(image)` into those of the image."""
+    (height, width), (down, across) = shape, np.divmod(rows, shape[1])
+    if height % 2 == width % 2 == 0:  # exactly, so that it can be undone exactly
+        return 1.0 - 2.0 * ((down + across) % 2)
+    return np.exp(-2j * np.pi * (down * (height // 2) / height + across * (width // 2) / width))

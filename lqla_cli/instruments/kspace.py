@@ -1,12 +1,22 @@
-"""The conventions of Fourier data, read from the data where the user has not stated them."""
+"""The conventions of Fourier data, read from the data where the user has not stated them.
+
+Each guess weighs a value by its neighbours' size, never by its own, so faults cannot decide it.
+"""
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
+from lqla_cli.instruments.envelope import Envelope
 from lqla_cli.instruments.recording import Recording
-from lqla_cli.layout import origin_ramp
 from lqla_cli.notices import notify
 from lqla_cli.sensing.fourier import frequencies, opposites
+
+_STRONG = 0.8
+"""The quantile of the envelope above which rows are taken to surround the echo."""
+_AGREE = 0.1
+"""Conjugates that differ by less than this share are both honest: faults do not come so paired."""
+_BESIDE = np.array([2, 3, 4])
+"""The lines on either side of a cut that a seam, blurred by undersampling, must stand out from."""
 
 
 def conventions(
@@ -15,69 +25,92 @@ def conventions(
     """The rows as `numpy.fft.fft2` has them, the origin, and whether the image is real."""
     (height, width), (down, across) = shape, np.divmod(rows, shape[1])
     shifted = (down - height // 2) % height * width + (across - width // 2) % width
-    y, guesses = y.astype(complex), []
+    centred, origin, real = recording.centred, recording.origin, recording.real
+    origin = origin or ("corner" if centred is False else None)
     present = np.isfinite(y).all(axis=0)
-    known = np.where(present, y, 0)
-    centred = recording.centred
+    if None not in (centred, origin, real) or not present.any():
+        return (shifted if centred else rows), origin or "corner", bool(real)
+    values, guesses = y[:, present].mean(axis=0), []
+    envelope = Envelope(shape, rows[present], values)
     if centred is None:
-        centred = _radius_of_energy(shape, shifted, known) < _radius_of_energy(shape, rows, known)
+        centred = _radius(shape, shifted[present], envelope) < _radius(
+            shape, rows[present], envelope
+        )
         guesses.append("--centred" if centred else "--not-centred")
     rows = shifted if centred else rows
-    origin = recording.origin or "corner"
-    if recording.origin is None and centred:
-        origin = "centre" if _looks_rolled(shape, rows, known) else "corner"
+    if origin is None and centred:
+        origin = "centre" if _looks_rolled(shape, rows[present], values, envelope) else "corner"
         guesses.append(f"--origin {origin}")
-    if origin == "centre":
-        y = known * origin_ramp(shape, rows)
-    real = recording.real
     if real is None:
-        real = _is_hermitian(shape, rows[present], y[:, present])
+        real = _is_hermitian(shape, rows[present], values, envelope)
         guesses.append("--real" if real else "--complex")
     if guesses:
         notify(
             f"judging by the data, it was read as {' '.join(guesses)}; "
             "give these or their opposites to decide"
         )
-    return rows, origin, real
+    return rows, origin or "corner", real
 
 
-def _radius_of_energy(shape: Shape, rows: Array, y: Array) -> float:
-    """The mean frequency of the strongest fifth of the rows."""
+def _radius(shape: Shape, rows: Array, envelope: Envelope) -> float:
+    """The summed frequencies of the rows at which the spectrum is strong."""
     down, across = frequencies(shape, rows)
-    sizes = np.abs(y).sum(axis=0)
-    return float(
-        np.hypot(down / shape[0], across / shape[1])[sizes >= np.quantile(sizes, 0.8)].mean()
-    )
+    radius = np.hypot(down / shape[0], across / shape[1])
+    return float(sum(radius[size > np.quantile(size, _STRONG)].sum() for size in envelope.by_axis))
 
 
-def _looks_rolled(shape: Shape, rows: Array, y: Array) -> bool:
+def _looks_rolled(shape: Shape, rows: Array, y: Array, envelope: Envelope) -> bool:
     """Whether the true border of the zero-filled image runs through its middle.
 
-    A scan's border is dark, and a photograph's is where opposite edges fail to match.
+    The stronger half of the values are cut to one size, so that the image shows edges and no few
+    rows rule it.
     """
-    spectrum = np.zeros(shape[0] * shape[1], complex)
-    spectrum[rows] = y.sum(axis=0)
-    image = np.abs(np.fft.ifft2(spectrum.reshape(shape)))
-    light, seam = np.zeros(2), np.zeros(2)
-    for lines in (image, image.T):
-        for side, cut in enumerate((0, (len(lines) + 1) // 2 % len(lines))):
-            light[side] += lines[cut].mean() + lines[cut - 1].mean()
-            seam[side] += np.abs(lines[cut] - lines[cut - 1]).mean()
-    if seam.max() > 1.5 * seam.min() and light[seam.argmin()] > 0.5 * light[seam.argmax()]:
-        return bool(seam[1] > seam[0])
-    return bool(light[1] < light[0])
-
-
-def _is_hermitian(shape: Shape, rows: Array, y: Array) -> bool:
-    """Whether y(−k) is the conjugate of y(k), as closely for strong values as for all."""
-    place = np.full(shape[0] * shape[1], -1)
-    place[rows] = np.arange(len(rows))
-    partner = place[opposites(shape, rows)]
-    paired = partner >= 0
-    if paired.sum() < 16:
+    partner = _partners(shape, rows)
+    # A seam's own energy lies on the axes, which look like bad lines unless they are vouched for.
+    vouched = (partner >= 0) & (np.abs(y - y[partner].conj()) < _AGREE * np.abs(y))
+    y = y * (envelope.plausible() | vouched)
+    # Without noise, the median may be mere rounding.
+    cap = max(float(np.median(envelope.size)), 1e-6 * np.abs(y).max())
+    if cap == 0:
         return False
-    own, other = y[:, paired].ravel(), y[:, partner[paired]].conj().ravel()
-    sizes, gaps = np.minimum(np.abs(own), np.abs(other)), np.abs(own - other)
-    strong = np.argsort(sizes)[-max(8, len(sizes) // 50) :]
+    spectrum = np.zeros(shape[0] * shape[1], complex)
+    spectrum[rows] = y / np.maximum(np.abs(y), cap)
+    edges = np.abs(np.fft.ifft2(spectrum.reshape(shape)))
+    profiles = [edges.mean(axis=axis) + 1e-9 * edges.max() for axis in (0, 1)]
+    middle = [np.roll(profile, len(profile) // 2) for profile in profiles]
+    return _like_a_border(middle) > _like_a_border(profiles)
+
+
+def _like_a_border(profiles: list[Array]) -> float:
+    """How much the ends of an image's two edge profiles look like its true border.
+
+    A scan's border is empty along at least one axis. A photograph's is a seam, where opposite
+    sides fail to match.
+    """
+    at = np.array([(profile[0] + profile[-1]) / 2 for profile in profiles])
+    beside = [
+        max(profile.take(side, mode="wrap").mean() for side in (_BESIDE, -1 - _BESIDE))
+        for profile in profiles
+    ]
+    return float(np.maximum(at / beside, 1).prod() / at.min())
+
+
+def _partners(shape: Shape, rows: Array) -> Array:
+    """For each row k, the index of −k among them, or −1 if that is not another measured row."""
+    index, opposite = np.full(shape[0] * shape[1], -1), opposites(shape, rows)
+    index[rows] = np.arange(len(rows))
+    return np.where(opposite == rows, -1, index[opposite])
+
+
+def _is_hermitian(shape: Shape, rows: Array, y: Array, envelope: Envelope) -> bool:
+    """Whether y(−k) is the conjugate of y(k), as closely for strong values as for all."""
+    plausible, partner = envelope.plausible(), _partners(shape, rows)
+    own = np.flatnonzero((partner >= 0) & plausible & plausible[partner])
+    other = partner[own]
+    if len(own) < 16:
+        return False
+    sizes, gaps = np.minimum(np.abs(y[own]), np.abs(y[other])), np.abs(y[own] - y[other].conj())
+    expected = np.minimum(envelope.size[own], envelope.size[other])
+    strong = np.argsort(expected)[-max(8, len(own) // 50) :]
     floor = min(2 * np.median(gaps), 0.5 * np.median(sizes[strong]))
     return bool(np.median(gaps[strong]) <= floor + 1e-4 * np.median(sizes[strong]))

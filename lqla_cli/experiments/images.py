@@ -11,7 +11,7 @@ from lqla_cli.experiments.base import Experiment
 from lqla_cli.experiments.contenders import at_best_mu, paper_noises
 from lqla_cli.files.reports import encode_json
 from lqla_cli.solvers.paper.solve import on_coefficients
-from lqla_cli.solvers.robust import mad
+from lqla_cli.solvers.statistics import mad
 
 _NOISES = {
     noise.name: title for title, noise in paper_noises(20).items() if noise.name != "gaussian"

@@ -12,6 +12,9 @@ class Denoised(NamedTuple):
     x: Array
     divergence: float
     """The mean of ∂xᵢ/∂rᵢ, with the jump at the threshold spread over its neighbourhood."""
+    removed: tuple[float, ...] = ()
+    """For each scale from the finest, the share of a small change that does not come through.
+    Empty if the prior does not work scale by scale."""
 
 
 @dataclass(frozen=True)

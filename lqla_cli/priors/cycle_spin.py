@@ -38,7 +38,8 @@ class CycleSpin(Prior):
             thresholds = shrinkage.theta * self._factors[depth]
             removed, self._kept[depth] = level.shrink(means.pop(), removed, table, thresholds)
         lost = (1 - self._kept).sum(axis=1) / 4.0 ** np.arange(1, len(levels) + 1)
-        return Denoised(np.subtract(r, removed, out=removed), float(1 - lost.sum()))
+        by_scale = tuple(map(float, 1 - self._kept.mean(axis=1)))
+        return Denoised(np.subtract(r, removed, out=removed), float(1 - lost.sum()), by_scale)
 
     def adapt(self, guide: Array) -> None:
         wanted = np.sqrt(np.log(1.5 / self._kept.clip(1e-3, 1)))

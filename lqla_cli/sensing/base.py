@@ -8,6 +8,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape, on_canvas
 from lqla_cli.errors import LqlaError
+from lqla_cli.sensing.rows import Rows
 
 
 class Operator(ABC):
@@ -71,24 +72,28 @@ class ImageOperator(Operator):
 
     levels: int = 3
 
-    spectral: bool = False
-    """Whether each row sees one scale of the image."""
-
-    walsh: bool = False
-    """Whether the coarse rows are ±1 patterns of large rectangles."""
-
     white: bool = False
     """Whether the rows are real, orthonormal and spread evenly over all scales of the image, so
     that the error of a back-projection is white noise."""
 
-    def neighbours(self) -> list[Array | None]:
-        """Orders of the rows in which neighbours tend to have values of one size. The first
-        starts with the coarsest rows. None is the order that they are in."""
-        return [None]
+    def describe(self) -> Rows:
+        """What is known of the rows."""
+        return Rows()
 
-    def families(self) -> Array | None:
-        """A number for each row, shared by rows that measure the same thing. None if none do."""
-        return None
+    def demodulated(self, y: Array) -> tuple["ImageOperator", Array | None]:
+        """An operator under which `y` measures a smoother image, and the factor on each pixel
+        that turns that image into this operator's. None stands for 1."""
+        return self, None
+
+    def surviving(self, width: int) -> Array | float:
+        """The share of each row's energy that is left when its pattern is averaged over squares
+        of this side. The default is that of a random pattern."""
+        return width**-2.0
+
+    def unmix(self, values: Array) -> Array:
+        """Take from each row what it only shares with rows of other families: about
+        (AAᴴ)⁻¹ times `values`, at the typical gain. It is the identity for a transform."""
+        return values
 
 
 class Repeats:
@@ -109,16 +114,6 @@ class Repeats:
             return e / (1 + gamma)
         shares = scatter(e, self.families, len(self._counts)) * (gamma / (1 + gamma * self._counts))
         return e - shares.astype(e.dtype)[:, self.families]
-
-
-def spectral_orders(radius: Array, down: Array, across: Array) -> list[Array | None]:
-    """`neighbours` for rows on a grid of frequencies: by rings, and along each axis, since
-    straight edges and regular textures put their energy on lines."""
-    return [
-        np.argsort(radius, kind="stable"),
-        np.lexsort((across, down)),
-        np.lexsort((down, across)),
-    ]
 
 
 def scatter(values: Array, places: Array, length: int) -> Array:
@@ -152,6 +147,8 @@ class Problem:
     shape: Shape
     known: Array | None = None
     """`(m,)`, false for rows of the operator that have no measurement. `y` is zero there."""
+    acquired: Array | None = None
+    """The rows in the order of their acquisition, if that is not the operator's."""
 
 
 @dataclass(frozen=True, eq=False)

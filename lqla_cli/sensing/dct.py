@@ -8,6 +8,7 @@ from lqla_cli.arrays import Array, Shape
 from lqla_cli.errors import check_number
 from lqla_cli.sensing.base import Design, ImageOperator, Repeats
 from lqla_cli.sensing.partial_dct import PartialDct
+from lqla_cli.sensing.rows import AS_STORED, Rows
 from lqla_cli.sensing.wavelets import WaveletTransform, check_wavelet
 
 
@@ -31,11 +32,17 @@ class DctOperator(ImageOperator):
     def relax(self, e: Array, gamma: float) -> Array:
         return self._repeats.relax(e, gamma)
 
-    def families(self) -> Array | None:
-        return self._repeats.families
-
-    def neighbours(self) -> list[Array | None]:
-        return [np.argsort(self._rows) if np.any(self._rows[1:] < self._rows[:-1]) else None]
+    def describe(self) -> Rows:
+        """Uneven rows are told by their index, since the first ones hold the coarse band."""
+        rank = None if self.white else (self._rows + 1).astype(np.float32)
+        unsorted = np.any(self._rows[1:] < self._rows[:-1])
+        return Rows(
+            frequency=None if rank is None else np.sqrt(rank),
+            rank=rank,
+            dense=True,
+            neighbours=np.argsort(self._rows, kind="stable") if unsorted else AS_STORED,
+            families=self._repeats.families,
+        )
 
 
 def _evenly_spread(rows: Array, n: int) -> bool:

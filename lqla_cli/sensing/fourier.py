@@ -1,11 +1,12 @@
 """Samples of an image's two-dimensional spectrum, as in MRI."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
-from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter, spectral_orders
+from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter
+from lqla_cli.sensing.rows import Rows, on_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,6 @@ def opposites(shape: Shape, rows: Array) -> Array:
 
 
 class FourierOperator(ImageOperator):
-    spectral = True
-
     def __init__(self, shape: Shape, rows: Array, complex_image: bool) -> None:
         self.shape, self._rows, self.complex_image = shape, rows, complex_image
         self._repeats = Repeats(rows)
@@ -65,16 +64,51 @@ class FourierOperator(ImageOperator):
         # Of a real image, a value at k is half a measurement there and half a conjugate one at −k.
         return self._repeats.relax(np.hstack([e, e.conj()]), gamma / 2)[:, : e.shape[1]]
 
-    def families(self) -> Array:
-        return (
-            self._rows
-            if self.complex_image
-            else np.minimum(self._rows, opposites(self.shape, self._rows))
-        )
+    def describe(self) -> Rows:
+        rows, shape = self._rows, self.shape
+        grid = on_grid(*frequencies(shape, rows), shape, np.divmod(rows, shape[1]))
+        if self.complex_image:  # a scan's varying phase spreads any peak over its neighbours
+            return replace(grid, families=self._repeats.families, gratings=False)
+        opposite = opposites(shape, rows)
+        return replace(grid, families=np.minimum(rows, opposite), conjugate=opposite < rows)
 
-    def neighbours(self) -> list[Array | None]:
-        down, across = frequencies(self.shape, self._rows)
-        return spectral_orders(np.hypot(down / self.shape[0], across / self.shape[1]), down, across)
+    def demodulated(self, y: Array) -> tuple[ImageOperator, Array | None]:
+        """An echo off the centre of k-space puts a ramp on the image's phase."""
+        (height, width), (down, across) = self.shape, np.divmod(self._rows, self.shape[1])
+        top, left = _echo(self.shape, self._rows, y) if self.complex_image else (0, 0)
+        if top == left == 0:
+            return self, None
+        rows = (down - top) % height * width + (across - left) % width
+        turns = np.add.outer(np.arange(height) * top / height, np.arange(width) * left / width)
+        return FourierOperator(self.shape, rows, True), np.exp(2j * np.pi * turns)
+
+    def surviving(self, width: int) -> Array:
+        down, across = (
+            (np.sinc(width * cycles / side) / np.sinc(cycles / side)) ** 2
+            for cycles, side in zip(frequencies(self.shape, self._rows), self.shape, strict=True)
+        )
+        return down * across
+
+
+def _echo(shape: Shape, rows: Array, y: Array) -> tuple[int, int]:
+    """The place of the spectrum's peak: the largest value where the neighbours are large too.
+
+    Logarithms are averaged, so that neither spikes nor a bad line can make a place loud.
+    """
+    sizes = np.abs(y).sum(axis=0)
+    if not sizes.any():
+        return 0, 0
+    logs = np.log(np.maximum(sizes / np.median(sizes[sizes > 0]), 1))
+    grids = np.zeros((2, shape[0] * shape[1]), np.float32)
+    grids[0, rows], grids[1, rows] = logs, 1
+    smooth: Array = grids.reshape(2, *shape)
+    for axis in (1, 2) * 2:
+        smooth = np.sum([np.roll(smooth, shift, axis) for shift in range(-2, 3)], axis=0)
+    loudness = (smooth[0] / (smooth[1] + 0.1 * smooth[1].max())).ravel()[rows]
+    near = loudness >= np.quantile(loudness, max(1 - 25 / len(rows), 0))
+    best = np.argmax(np.where(near, np.minimum(logs, loudness + 2) + loudness, -1))
+    top, left = divmod(int(rows[best]), shape[1])
+    return top, left
 
 
 def _fft(planes: Array, forward: bool) -> Array:

@@ -1,13 +1,14 @@
 """Hadamard patterns, as a single-pixel camera shows them, by a fast transform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import kernel
 from lqla_cli.errors import LqlaError, check_choice
-from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter, spectral_orders
+from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter
+from lqla_cli.sensing.rows import Rows, on_grid
 
 ORDERINGS = ("natural", "sequency", "walsh2d")
 
@@ -98,7 +99,6 @@ class HadamardOperator(ImageOperator):
         self._natural, self._n = design.natural_rows(shape)[rows], design.row_count(shape)
         self._repeats = Repeats(rows)
         self.norm_squared = self._repeats.most
-        self.spectral = self.walsh = design.permutation is None
         self._pixels = design.permutation
         if design.order == "F":
             by_columns = np.arange(self._n).reshape(self.shape).T.ravel()
@@ -120,12 +120,23 @@ class HadamardOperator(ImageOperator):
     def relax(self, e: Array, gamma: float) -> Array:
         return self._repeats.relax(e, gamma)
 
-    def families(self) -> Array | None:
-        return self._repeats.families
+    def describe(self) -> Rows:
+        if self._design.permutation is not None:
+            return Rows(dense=True, families=self._repeats.families)
+        down, across = changes = self._design.frequencies(self.shape, self._rows)
+        grid = on_grid(down, across, self._design.grid(self.shape), changes)
+        symmetric = (down % 2 == 0) & (across % 2 == 0)
+        return replace(grid, kinds=(*grid.kinds, symmetric), families=self._repeats.families)
 
-    def neighbours(self) -> list[Array | None]:
-        down, across = self._design.frequencies(self.shape, self._rows)
-        return spectral_orders((down + 1) * (across + 1), down, across)
+    def surviving(self, width: int) -> Array | float:
+        if self._design.permutation is not None:
+            return super().surviving(width)
+        share, changes = 1.0, self._design.frequencies(self.shape, self._rows)
+        for count, side in zip(changes, self._design.grid(self.shape), strict=True):
+            # Exact while a window meets at most one change of sign, and a fair guess beyond.
+            met = width * count / side
+            share *= (1 - 2 / 3 * (1 - width**-2) * np.minimum(met, 1)) / np.maximum(met, 1) ** 2
+        return share
 
 
 @kernel

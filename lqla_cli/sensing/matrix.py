@@ -9,6 +9,10 @@ from lqla_cli.arrays import Array, Shape, energy, single, size_text
 from lqla_cli.errors import LqlaError
 from lqla_cli.sensing.base import Design, ImageOperator, Problem
 from lqla_cli.sensing.linear import largest_eigenvalue
+from lqla_cli.sensing.rows import AS_STORED, Rows
+
+_RIDGE = 0.1
+"""Keeps `unmix` bounded where patterns nearly repeat each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +64,9 @@ class Matrix(Design):
             full[:, repeated] = np.median(
                 y[:, by_row[ends[repeated, None] - 1 - np.arange(count)]], 2
             )
-        return Problem(
-            self.operator(shape, rows), full, shape, None if counts.all() else counts > 0
-        )
+        known = None if counts.all() else counts > 0
+        first = np.sort(np.unique(rows, return_index=True)[1])
+        return Problem(self.operator(shape, rows), full, shape, known, rows[first])
 
 
 class BlockOperator(ImageOperator):
@@ -76,7 +80,6 @@ class BlockOperator(ImageOperator):
         self.typical_gain = spread / min(matrix.shape)
         self._gram = matrix @ matrix.conj().T
         self.norm_squared = largest_eigenvalue(lambda v: self._gram @ v, len(matrix))
-        self._inverse = (0.0, self._gram)
 
     def forward(self, x: Array) -> Array:
         (down, across), (height, width) = self._blocks, self._block
@@ -89,16 +92,20 @@ class BlockOperator(ImageOperator):
         return pixels.reshape(len(y), *self.shape)
 
     def relax(self, e: Array, gamma: float) -> Array:
-        if gamma != self._inverse[0]:
-            self._inverse = gamma, np.linalg.inv(np.eye(len(self._gram)) + gamma * self._gram)
-        relaxed = e.reshape(-1, len(self._gram)) @ self._inverse[1].T
-        return relaxed.reshape(e.shape).astype(e.dtype)
+        values, vectors = self._spectrum
+        modes = e.reshape(-1, len(values)) @ vectors.conj() / (1 + gamma * values)
+        return (modes @ vectors.T).reshape(e.shape).astype(e.dtype)
 
-    def neighbours(self) -> list[Array | None]:
-        """Block by block, and pattern by pattern if there are blocks enough to tell."""
-        rows = np.arange(self._blocks[0] * self._blocks[1] * len(self._matrix))
-        by_pattern = rows.reshape(-1, len(self._matrix)).T
-        return [None, by_pattern.ravel()] if by_pattern.shape[1] >= 16 else [None]
+    def unmix(self, values: Array) -> Array:
+        return self.relax(values, 1 / (_RIDGE * self.typical_gain)) * (1 + 1 / _RIDGE)
+
+    def describe(self) -> Rows:
+        return Rows(neighbours=AS_STORED)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        values, vectors = np.linalg.eigh(self._gram)
+        return values.clip(0), vectors
 
     @cached_property
     def _single(self) -> Array:

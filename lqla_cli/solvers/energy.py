@@ -17,7 +17,7 @@ def rejected_energy(problem: Problem, solution: Solution) -> float:
     if not rejected.any():
         return 0.0
     A = problem.operator
-    response = A.forward(on_canvas(np.ones((1, *problem.shape)), A.shape))
+    response = A.forward(on_canvas(np.ones((1, *problem.shape), np.float32), A.shape))
     levels = (solution.x / solution.x[0].size).sum(
         axis=(1, 2), dtype=np.result_type(solution.x, float)
     )

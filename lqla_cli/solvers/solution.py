@@ -23,7 +23,7 @@ class Solution:
     converged: bool
     history: dict[str, list[float]]
     """For each stage in order, the relative change of x at each iteration."""
-    parameters: dict[str, float | str]
+    parameters: dict[str, float | str | None]
     """Other values that the solver chose or was given, such as ε and ρ."""
     residuals: Array
     """y − Ax."""

@@ -16,6 +16,7 @@ from lqla_cli.solvers.linear import solve_linear
 from lqla_cli.solvers.paper.solve import solve_image
 from lqla_cli.solvers.settings import OF_THE_PRIOR, Settings
 from lqla_cli.solvers.solution import Progress, Solution, no_progress
+from lqla_cli.steps.misfit import warn_of_misfit
 from lqla_cli.steps.repair import in_file_order, repair
 
 _SOLVERS = {"lqla": solve_default, "linear": solve_linear}
@@ -81,6 +82,8 @@ def recover(
     image = _image(solution, measurements)
     if method == "lqla" and np.dtype(measurements.pixel_type).kind == "u":
         image.clip(0, 1, out=image)  # the other methods return their model's own minimiser
+    if method == "lqla":
+        warn_of_misfit(measurements, solution)
     if not solution.converged:
         notify(
             f"the solver did not converge in {solution.iterations} iterations; "

@@ -2,22 +2,23 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape, energy, on_canvas, single
-from lqla_cli.notices import notify
 from lqla_cli.penalties import Folded, Penalty, Shrinkage
-from lqla_cli.priors.base import Layout, Prior
+from lqla_cli.priors.base import Denoised, Layout, Prior
+from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.sensing.base import Operator, Problem
-from lqla_cli.solvers.faults import Rails, expose_dropouts, mean_levels
-from lqla_cli.solvers.robust import Order, clip, mad, sample
+from lqla_cli.solvers.auto.channels import Priors, Weighted, principal_axes
+from lqla_cli.solvers.auto.rails import Rails
+from lqla_cli.solvers.auto.trust import ENVELOPE
+from lqla_cli.solvers.statistics import clip, mean_levels, sample
 
-_GUIDANCE = 0.8
-"""How much a colour component's coefficients count towards another's, each over its threshold."""
-
-Weighted = tuple[Penalty, float]
-"""A penalty and its η."""
+_LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
+"""Bounds on `leverage`. Too much of it makes a row that is left out oscillate."""
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,9 @@ class Tuned:
     """One for each colour component."""
     gamma: float
     limits: Array
-    """The most that each measurement can pull: about `limit`, and less for gross outliers."""
+    """The most that each measurement can pull: about `limit`, and nothing if it is rejected."""
     limit: float
-    outliers: Array
+    fit_error: float | None
     settled: bool
     flat: bool = False
     """Whether the image is made of flat regions with sharp edges."""
@@ -42,17 +43,19 @@ class Model(Operator):
 
     shape: Shape
 
-    def __init__(self, problem: Problem, penalty: Penalty) -> None:
-        operator, known = problem.operator, problem.known
-        self.problem, self.shape = problem, operator.shape
+    def __init__(self, problem: Problem, penalty: Penalty, credulous: bool) -> None:
+        operator, self._carrier = problem.operator.demodulated(problem.y)
+        self.problem, self.shape = replace(problem, operator=operator), operator.shape
+        self.rows, self.credulous = operator.describe(), credulous
         self._gain = math.sqrt(operator.typical_gain)
         self.norm_squared = operator.norm_squared / operator.typical_gain
-        self.orders = [Order(order, known) for order in operator.neighbours()]
-        self.measured = problem.y.shape[1] if known is None else int(known.sum())
-        self.ratio = self.measured / (problem.shape[0] * problem.shape[1])
-        self.rails = Rails(problem.y)
-        self.priors: list[Prior] = []
+        self.known = slice(None) if problem.known is None else problem.known
+        self.measured = problem.y[:, self.known].shape[1]
+        self._pixels = problem.shape[0] * problem.shape[1]
+        self.ratio = self.measured / self._pixels
+        self.rails = Rails(problem.y, credulous)
         self._normalise()
+        self.bounds = self._largest_honest()
         self.penalty, self._weight = penalty.in_units(self.x_unit)
         if isinstance(penalty, Folded) and penalty.lam is None:
             self.penalty = penalty
@@ -61,31 +64,47 @@ class Model(Operator):
         self.alpha = float(1.5 + 1.3 * just_above)
         """A first threshold, in deviations of the noise. The more that a prox keeps of what just
         survives, the higher its threshold must be."""
+        self.use(CycleSpin)
 
     def _normalise(self) -> None:
         """Find the data's size, its mean level and its colour axes, heedless of outliers."""
-        problem, measured = self.problem, self.orders[0].apply
-        response = problem.operator.forward(self._ones())[0] / self._gain
-        levels = mean_levels(measured(problem.y), measured(response))
-        sizes = np.abs(sample(measured(problem.y)))
-        bulk = np.partition(sizes, sizes.size * 6 // 10, axis=None)[sizes.size * 6 // 10]
-        # Even a constant image's rounding errors are not so small beside its mean.
-        levels[(bulk > 0) & (1e-22 * np.abs(levels) > bulk)] = np.nan
-        mean_row = np.abs(response).argmax()
-        lone = np.abs(response[mean_row]) ** 2 > 0.9 * energy(response) and len(response) > 64
-        self.mean_lost = np.isnan(levels[:, 0]) | (lone & (mean_row in self.rails.places))
+        y, known = self.problem.y, self.known
+        response = self.problem.operator.forward(self._ones())[0] / self._gain
+        levels = mean_levels(y[:, known], response[known])
+        sizes = np.abs(sample(y[:, known]))
+        bulk = float(np.quantile(sizes, 0.6, method="higher"))
+        strongest = np.abs(response).argmax()
+        lone = np.abs(response[strongest]) ** 2 > 0.9 * energy(response) and len(response) > 64
+        self.mean_row = np.array([strongest] * bool(lone), int)
+        """The row that alone sees the image's mean, if there is one."""
+        if not self.credulous:
+            # Even a constant image's rounding errors are not so small beside its mean.
+            levels[(bulk > 0) & (1e-22 * np.abs(levels) > bulk)] = np.nan
+            dropouts = bulk > 0 and np.count_nonzero(sizes == 0) > 2
+            levels[lone & (dropouts & (levels == 0) | (strongest in self.rails.places))] = np.nan
+        self.mean_lost = np.isnan(levels[:, 0])
         """For each channel, whether no sound measurement tells the image's mean."""
         levels = np.nan_to_num(levels)
-        self.y_unit = (
-            float(max(bulk, np.abs(levels).max() * (energy(response) / len(response)) ** 0.5))
-            or 1.0
-        )
+        unit = max(bulk, np.abs(levels).max() * (energy(response) / len(response)) ** 0.5)
+        self.y_unit = float(unit or np.median(np.abs(y[y != 0])) if y.any() else 1.0)
+        if self.credulous:
+            self.y_unit = max(self.y_unit, 1e-9 * float(np.abs(y).max()))
         self.x_unit = self.y_unit / self._gain
-        self.y = single(clip(problem.y, 1e9 * self.y_unit) / self.y_unit)
+        self.y = single(clip(y, 1e9 * self.y_unit) / self.y_unit)
         self._levels = single(levels / self.y_unit)
-        self._mixing = _principal_axes(measured(self.y - self._levels * response))
-        if problem.operator.white:
-            expose_dropouts(self.y, 1e4)
+        self._mixing = principal_axes((self.y - self._levels * response)[:, known])
+
+    def _largest_honest(self) -> Array:
+        """For each channel: the mean row of an image without negative pixels, or what the other
+        rows imply for it."""
+        sizes, rank = np.abs(self.y[:, self.known]), self.rows.rank
+        if rank is None or self.rows.dense:
+            sizes = 4 * self._pixels**0.5 * sample(sizes)
+        else:
+            coarsest = np.argsort(rank[self.known], kind="stable")[:32]
+            sizes = 2 * sizes[:, coarsest] * rank[self.known][coarsest] ** ENVELOPE
+        implied = [np.median(own[own > 0]) if own.any() else 0 for own in sizes]
+        return np.maximum(np.abs(self._levels[:, 0]) * self._pixels**0.5, implied)
 
     def _ones(self) -> Array:
         dtype = np.complex64 if self.problem.operator.complex_image else np.float32
@@ -100,6 +119,10 @@ class Model(Operator):
     def relax(self, e: Array, gamma: float) -> Array:
         """(I + γAAᴴ)⁻¹e."""
         return self.problem.operator.relax(e, gamma / self._gain**2)
+
+    def residuals(self, predicted: Array) -> Array:
+        """y less `predicted`, and zero where a saturated value allows that."""
+        return self.rails.spare(self.y - predicted)
 
     def to_components(self, channels: Array) -> Array:
         return (
@@ -116,83 +139,64 @@ class Model(Operator):
         return self.to_components(self._levels)[:, :, None] * self._ones()
 
     def image(self, x: Array) -> Array:
-        """`x` as channels, in the problem's units."""
-        height, width = self.problem.shape
-        image = self.to_channels(x[:, :height, :width]) * np.float64(self.x_unit)
+        """`x` as channels, in the problem's units. Without its mean, its darkest part is zero."""
+        image = self.to_channels(self.cropped(x)) * np.float64(self.x_unit)
+        if self._carrier is not None:
+            image *= self._carrier
         if self.mean_lost.any() and not np.iscomplexobj(image):
-            notify(
-                "no sound measurement tells the image's mean, so its darkest part was taken as zero"
-            )
-            image[self.mean_lost] -= np.percentile(
-                image[self.mean_lost], 0.5, axis=(1, 2), keepdims=True
-            )
+            darkest = np.percentile(image[self.mean_lost], 0.5, axis=(1, 2), keepdims=True)
+            image[self.mean_lost] -= darkest
         return image
 
+    def cropped(self, x: Array) -> Array:
+        return x[:, : self.problem.shape[0], : self.problem.shape[1]]
+
     def use(self, prior: type[Prior]) -> None:
-        """Take new priors of this kind: one for each colour component, or one for them all."""
+        """Take new priors of this kind."""
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
-        layout = Layout(levels, self.problem.operator.wavelet)
-        joint = prior.colour == "joint" and not self.problem.operator.complex_image
-        self.priors = [prior(layout) for _ in range(1 if joint else len(self.y))]
+        layout, operator = Layout(levels, self.problem.operator.wavelet), self.problem.operator
+        self.priors = Priors(prior, layout, len(self.y), operator.complex_image)
 
     def at_thresholds(self, thetas: Array) -> list[Weighted]:
         """The penalty of each component, at these thresholds."""
         return [self.penalty.at_threshold(float(theta)) for theta in thetas]
 
-    def denoise(self, r: Array, penalties: list[Weighted]) -> tuple[Array, Array]:
-        """The prior's prox of each component, and its divergence.
-
-        Where the canvas is just the image, `r` may be a part of it.
-        """
-        height, width = self.problem.shape
-        r = r[:, :height, :width]
-        thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
-        shapes = [penalty.normalised(eta) for penalty, eta in penalties]
-        shrinkages = [
-            Shrinkage(*shape, float(theta)) for shape, theta in zip(shapes, thetas, strict=True)
-        ]
-        shrink = self._jointly if len(self.priors) < len(r) else self._one_by_one
-        x, divergences = shrink(r, shrinkages, thetas)
-        x = x if self.shape == (height, width) else on_canvas(x, self.shape)
-        return x, np.array(divergences, np.float32)
-
-    def _jointly(
-        self, r: Array, shrinkages: list[Shrinkage], thetas: Array
-    ) -> tuple[Array, list[float]]:
-        live = thetas > 0.005 * thetas[0]  # an empty component would only dilute the others
-        weights = single(thetas[0] / thetas[live])[:, None, None]
-        whole = replace(shrinkages[0], theta=shrinkages[0].theta * len(weights) ** 0.5)
-        shrunk, divergence = self.priors[0].denoise(r[live] * weights, whole)
-        x = np.zeros_like(r)
-        x[live] = shrunk / weights
-        return x, list(live * divergence)
-
-    def _one_by_one(
-        self, r: Array, shrinkages: list[Shrinkage], thetas: Array
-    ) -> tuple[Array, list[float]]:
-        results = [
-            prior.denoise(_parts(r[k]), shrinkages[k], _guides(prior, r, thetas, k))
-            for k, prior in enumerate(self.priors)
-        ]
-        planes = [x if len(x) == 1 else x[:1] + 1j * x[1:] for x, _ in results]
-        x = planes[0] if len(planes) == 1 else np.concatenate(planes)
-        return x, [result.divergence for result in results]
+    def denoise(self, r: Array, penalties: list[Weighted]) -> tuple[Array, list[Denoised]]:
+        """`Priors.denoise` on the canvas. Where that is just the image, `r` may be a part of it."""
+        x, results = self.priors.denoise(self.cropped(r), penalties)
+        return x if self.shape == self.problem.shape else on_canvas(x, self.shape), results
 
     def adapt(self, x: Array) -> None:
-        """Let the priors learn from `x`. The strongest component guides them all."""
-        height, width = self.problem.shape
-        for prior in self.priors:
-            prior.adapt(_parts(x[0, :height, :width]))
+        self.priors.adapt(self.cropped(x))
+
+    def leverage(self, results: list[Denoised]) -> Array:
+        """For each component and row, t = a/(1 − a), where a is the share of a small change along
+        that row's pattern that the prox lets through."""
+        filled, removed = self._pixels / (self.shape[0] * self.shape[1]), []
+        for result in results:
+            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32)
+            shares = self._scales[: len(by_scale)]
+            evenly = np.full(shares.shape[1], max(1 - result.divergence, 0.5), np.float32)
+            removed.append(np.einsum("k,ki->i", by_scale, shares) if len(shares) else evenly)
+        return 1 / np.maximum(1 - filled * (1 - np.array(removed)), 1 / _MOST_LEVERAGE) - 1
+
+    @cached_property
+    def _scales(self) -> Array:
+        """The share of each row's energy at each scale of the prior, from the finest."""
+        depth = self.priors.levels + 1
+        left = [1.0, *(self.problem.operator.surviving(2 << k) for k in range(depth))]
+        shares = np.broadcast_arrays(*(np.atleast_1d(a - b) for a, b in pairwise(left)))
+        return np.array(shares, np.float32).clip(0)
 
     def mu(self, eta: float, limit: float) -> float:
         """The paper's μ, in the problem's units."""
         return self.y_unit / (eta * limit) / self._weight if self._weight else math.inf
 
-    def stated(self, tuned: Tuned, rho: float) -> dict[str, float | str]:
+    def stated(self, tuned: Tuned, rho: float) -> dict[str, float | str | None]:
         """ε, ρ and any λ, in the problem's units."""
         penalty, eta = tuned.penalties[0]
-        values: dict[str, float | str] = {
+        values: dict[str, float | str | None] = {
             "eps": tuned.limit / tuned.gamma * self.y_unit,
             "rho": rho * eta * self._weight / self.y_unit / self.y_unit,
         }
@@ -202,23 +206,3 @@ class Model(Operator):
 
     def _scaled(self, y: Array) -> Array:
         return y if self._gain == 1 else y / self._gain
-
-
-def _parts(plane: Array) -> Array:
-    return np.stack([plane.real, plane.imag]) if np.iscomplexobj(plane) else plane[None]
-
-
-def _guides(prior: Prior, r: Array, thetas: Array, k: int) -> Array | None:
-    """The colour components other than k, on its scale, if the prior has use for them."""
-    if prior.colour != "guided" or len(r) == 1 or np.iscomplexobj(r):
-        return None
-    others = np.arange(len(r)) != k
-    return r[others] * single(_GUIDANCE * thetas[k] / thetas[others])[:, None, None]
-
-
-def _principal_axes(e: Array) -> Array:
-    """As columns, strongest first. Outliers are clipped, and favour no direction."""
-    if len(e) == 1:
-        return np.ones((1, 1), np.float32)
-    e = clip(sample(e), 3 * mad(e))
-    return np.linalg.eigh(np.einsum("ci,ki->ck", e, e.conj()).real)[1][:, ::-1].astype(np.float32)

@@ -1,133 +1,155 @@
-"""The default solver: it finds its own start, μ and ε, and then runs the paper's ADMM."""
+"""The default solver: it decides what to believe, finds μ and ε, and runs the paper's ADMM."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.notices import notify
-from lqla_cli.penalties import Weight
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
-from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
 from lqla_cli.solvers.auto.coarse import fit_coarse
-from lqla_cli.solvers.auto.held_out import Descent, HeldOut
+from lqla_cli.solvers.auto.doubts import voice_doubts
+from lqla_cli.solvers.auto.finish import beside_linear, rho_for, run_admm, within_noise
+from lqla_cli.solvers.auto.hearings import appeal
+from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.model import Model, Tuned
-from lqla_cli.solvers.auto.splitting import FixedLoss, near_prediction
-from lqla_cli.solvers.auto.tuning import MessagePassing, Schedule
+from lqla_cli.solvers.auto.splitting import Fit, Stillness
+from lqla_cli.solvers.auto.strength import Descent, Point, Search
+from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
 from lqla_cli.solvers.trace import Trace
 
 MAX_ITER = 1000
-_TOL = 2e-3
+_TRIALS = 3
+"""How often the verdict may be reached anew, before the fit and again after it."""
 
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """The image, `(channels, height, width)`."""
-    model = Model(problem, settings.make_penalty())
-    prior = PRIORS[settings.prior or CycleSpin.name]
-    model.use(CycleSpin if prior.costly else prior)
+    model = Model(problem, settings.make_penalty(), credulous=settings.outliers == "none")
+    prior, verdict = PRIORS[settings.prior or CycleSpin.name], Verdict(model)
     trace = Trace(settings.max_iter or MAX_ITER, progress)
-    if problem.operator.white and model.measured >= 64:
-        tuned = _by_messages(model, prior, trace, progress)
-    else:
-        tuned = _by_validation(model, prior, trace)
+    white = problem.operator.white and model.measured >= 64
+    tuner = (_ByMessages if white else _ByValidation)(verdict, prior, trace)
+    start = _first_verdict(verdict, white, progress)
+    for left in reversed(range(_TRIALS)):
+        tuned = tuner.first(start)
+        final = not left or trace.left < 2 * trace.iterations
+        if final or not any(appeal(verdict, tuned.x, lone) for lone in (False, True)):
+            break
+        verdict.reopen()
+        verdict.judge(model.forward(start))
+    guide, tuned = tuned.x, tuner.with_prior(tuned)
     if settings.mu is not None:
-        tuned = _at_mu(model, tuned, settings.mu, trace)
-    x, predicted, finished = _finish(model, tuned, settings.tol, trace)
-    parameters = model.stated(tuned, _rho(tuned))
-    if model.priors[0].name != prior.name:
-        parameters["prior_kept"] = model.priors[0].name
-    mu = settings.mu or model.mu(tuned.penalties[0][1], tuned.limit)
-    if len(model.rails.places) >= max(10, 0.001 * problem.y.size):
-        notify(f"{len(model.rails.places)} values look saturated, and were taken as bounds")
-    return Solution(
+        tuned = _at_mu(verdict, tuned, settings.mu, trace)
+    x, finished = run_admm(model, tuned, settings.tol, trace)
+    parameters = model.stated(tuned, rho_for(tuned)) | {"fit_error": tuned.fit_error}
+    if not white and settings.mu is None:
+        x = within_noise(verdict, x)
+        if prior.exact:
+            x, parameters["linear_share"] = beside_linear(verdict, x, within_noise(verdict, guide))
+    if model.priors.kind is not prior:
+        parameters["prior_kept"] = model.priors.kind.name
+    solution = Solution(
         x=model.image(x),
-        mu=mu,
+        mu=settings.mu or model.mu(tuned.penalties[0][1], tuned.limit),
         iterations=trace.iterations,
         converged=tuned.settled and finished,
         history=trace.history,
         parameters=parameters,
-        residuals=problem.y - predicted * np.float64(model.y_unit),
-        outliers=tuned.outliers,
+        residuals=problem.y - model.forward(x) * np.float64(model.y_unit),
+        outliers=verdict.rejected,
     )
+    voice_doubts(verdict, problem, solution)
+    return solution
 
 
-def _by_messages(model: Model, prior: type[Prior], trace: Trace, progress: Progress) -> Tuned:
-    tuner = MessagePassing(model, fit_coarse(model, progress), trace)
-    tuned = tuner.run(Schedule("tuning", 150, (2, 5, 8), 0.01))
-    if prior.costly and trace.left > 1:
-        error, priors = tuner.error, model.priors
-        tuner.switch(prior)
-        refined = tuner.run(Schedule(prior.name, 30, (), 0.005))
+def _first_verdict(verdict: Verdict, white: bool, progress: Progress) -> Array:
+    """Judge the rows by an image without details, and return that."""
+    model = verdict.model
+    start = fit_coarse(model, np.float32(1), progress) if white else model.flat_image()
+    predicted = model.forward(start)
+    verdict.judge(predicted)
+    for _ in range(_TRIALS):
+        if not appeal(verdict, start, lone=False):
+            break
+        verdict.reopen()
+        verdict.judge(predicted)
+    in_runs = verdict.spread([trust.inside > 0.5 for trust in verdict.trusts], 0)
+    errors, worth = verdict.stakes()
+    if white and errors[in_runs].sum() > worth and not model.credulous:
+        # A burst outvotes its neighbours in a robust fit.
+        start = fit_coarse(model, np.float32(1) - in_runs, progress)
+    return start
+
+
+class _ByMessages:
+    def __init__(self, verdict: Verdict, prior: type[Prior], trace: Trace) -> None:
+        self._verdict, self._prior, self._trace = verdict, prior, trace
+
+    def first(self, start: Array) -> Tuned:
+        self._verdict.model.use(CycleSpin if self._prior.costly else self._prior)
+        self._rounds = MessagePassing(self._verdict, start, self._trace)
+        return self._rounds.run(Schedule("tuning", 150, (2, 5, 8), 0.01))
+
+    def with_prior(self, tuned: Tuned) -> Tuned:
+        if not self._prior.costly or self._trace.left <= 1:
+            return tuned
+        model, rounds = self._verdict.model, self._rounds
+        error, priors = rounds.error, model.priors
+        rounds.switch(self._prior)
+        refined = rounds.run(Schedule(self._prior.name, 30, (), 0.005))
         # A flat image has more to gain from the finishing steps than from a small lead here.
-        if tuner.error < (0.78 if tuned.flat else 1.02) * error:
+        if rounds.error < (0.78 if tuned.flat else 1.02) * error:
             return replace(refined, flat=False)
         model.priors = priors
-    return tuned
+        return tuned
 
 
-def _by_validation(model: Model, prior: type[Prior], trace: Trace) -> Tuned:
-    tuner = HeldOut(model, trace)
-    best = tuner.descend(tuner.first_levels(), Descent("tuning", 0.9, 10, 150))
-    if model.problem.operator.walsh:
-        best = tuner.mend_seams(best)
-    if prior.costly and trace.left > 1:
+class _ByValidation:
+    """The verdict is reached with `cycle-spin`, which alone ties coarse rows to fine ones."""
+
+    def __init__(self, verdict: Verdict, prior: type[Prior], trace: Trace) -> None:
+        self._model, self._prior, self._trace = verdict.model, prior, trace
+        self._search = Search(verdict, trace)
+
+    def first(self, start: Array) -> Tuned:
+        self._model.use(CycleSpin)
+        descent = Descent("tuning", 0.9, 10, 150, self._search.rehearse(start))
+        self._best = self._search.descend(self._search.start(start), descent)
+        return self._search.result(self._best, judging=True)
+
+    def with_prior(self, tuned: Tuned) -> Tuned:
+        model, search, prior, best = self._model, self._search, self._prior, self._best
+        if prior is CycleSpin or (prior.costly and self._trace.left <= 1):
+            return tuned
         priors = model.priors
         model.use(prior)
-        model.adapt(tuner.x)
-        refined = tuner.descend(2 * best.levels, Descent(prior.name, 0.85, 4, 24))
-        if refined.error <= 1.02 * best.error:
-            best = refined
-        else:
-            model.priors = priors
-            tuner.restore(best)
-    return tuner.result(best)
+        model.adapt(best.fit.x)
+        if not prior.costly:
+            start = Point(best.fit, 8 * best.levels)
+            return search.result(search.descend(start, Descent(prior.name, 0.85, 6, 60)), False)
+        start = replace(best, levels=2 * best.levels)
+        refined = search.descend(start, Descent(prior.name, 0.85, 4, 24))
+        before, after = search.errors([search.held_out(p) for p in (best, refined)]).sum(axis=1)
+        if after <= 1.02 * before:
+            return search.result(refined, judging=False)
+        model.priors = priors
+        return tuned
 
 
-def _at_mu(model: Model, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
+def _at_mu(verdict: Verdict, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
     """Keep the loss, and weight the penalty as `mu` says."""
-    factor = model.mu(tuned.penalties[0][1], tuned.limit) / mu
-    factor = min(max(factor, 1e-12), 1e12)
+    model = verdict.model
+    factor = min(max(model.mu(tuned.penalties[0][1], tuned.limit) / mu, 1e-12), 1e12)
     penalties = [(penalty, eta * factor) for penalty, eta in tuned.penalties]
-    splitting = FixedLoss(model, tuned, trace)
-    settled = splitting.settle("given mu", 300, penalties)
-    return replace(tuned, x=splitting.x, penalties=penalties, settled=settled)
-
-
-def _rho(tuned: Tuned) -> float:
-    """Just above (24), for τ₂ = 2ε. με is 1/γ in every row."""
-    return 1.001 * float(rho_bound(1 / tuned.gamma, 1.0, 2.0))
-
-
-def _finish(
-    model: Model, tuned: Tuned, tol: float | None, trace: Trace
-) -> tuple[Array, Array, bool]:
-    """(17), (23) and (16) from the tuned point. Returns x, Ax and whether it ran its course."""
-
-    def prox(b: Array, weight: Weight) -> Array:
-        penalties = [(penalty, eta * float(weight)) for penalty, eta in tuned.penalties]
-        return model.denoise(b, penalties)[0]
-
-    steps = None
-    if tol is None and not model.priors[0].exact:
-        # With such a prior, the steps flatten the image between its edges. That gains several dB
-        # if it is made of flat regions, and slowly spoils a photograph.
-        steps = 20 if tuned.flat else 2
-    limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
-    mu, eps = 1 / limits, limits / tuned.gamma
-    y, tau1 = near_prediction(model, tuned), 0.99 / model.norm_squared
-    admm = Admm(model, y, prox, mu, _rho(tuned), eps, tau1, 2 * eps, tuned.x, y, y)
-    admm.v = admm.misfit
-    admm.w = -smooth_gradient(admm.v, eps) * limits
-    most = min(steps or trace.left, trace.left)
-    for _ in range(most):
-        previous = admm.x
-        admm.step()
-        change = trace.record("admm", most, previous, admm.x)
-        if steps is None and change <= (_TOL if tol is None else tol):
-            return admm.x, admm.misfit + y, True
-    return admm.x, admm.misfit + y, most == steps
+    fit, stillness, most = Fit.at(model, tuned.x), Stillness(tuned.x), 300
+    for _ in range(trace.allows(most)):
+        y, before = verdict.repaired(fit.predicted, verdict.belief), fit.x
+        fit = fit.step(y, tuned.gamma, penalties)
+        if stillness.reached(fit.x, trace.record("given mu", most, before, fit.x)):
+            break
+    return replace(tuned, x=fit.x, penalties=penalties, settled=stillness.still)

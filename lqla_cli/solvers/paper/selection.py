@@ -10,7 +10,8 @@ from lqla_cli.notices import notify
 from lqla_cli.penalties import L1, Penalty
 from lqla_cli.sensing.base import Masked, Operator
 from lqla_cli.solvers.paper.methods import MAX_ITER, TOL, Method, Steps, converge, yall1
-from lqla_cli.solvers.robust import mad, validation_errors
+from lqla_cli.solvers.paper.validation import validation_errors
+from lqla_cli.solvers.statistics import mad
 from lqla_cli.solvers.trace import Trace
 
 START_MU = 0.5
@@ -83,9 +84,9 @@ def cross_validated(fit: Fit, known: Array | None) -> float:
     for mu, x in training.path():
         misfit = np.abs(fit.A.forward(x) - y) / fit.size
         values.append(mu)
-        residuals.append(misfit[scored][None])
+        residuals.append(misfit[scored])
         neglect.append(_neglect(misfit, float(mad(misfit[scored])[0])))
-        errors = validation_errors(np.array(residuals))[:, 0] / scored.sum() + neglect
+        errors = validation_errors(np.array(residuals)) / scored.sum() + neglect
         best = int(errors.argmin())
         if (
             len(values) > best + 3

@@ -13,12 +13,11 @@ from lqla_cli.sensing.dct import DctOperator
 from lqla_cli.sensing.linear import InBasis
 from lqla_cli.sensing.wavelets import WaveletTransform
 from lqla_cli.solvers.admm import rho_bound
-from lqla_cli.solvers.faults import mean_levels
 from lqla_cli.solvers.paper.methods import MAX_ITER, PAPER_METHODS, TOL, Steps
 from lqla_cli.solvers.paper.selection import Fit, cross_validated, within_bound
-from lqla_cli.solvers.robust import clip
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
+from lqla_cli.solvers.statistics import clip, mean_levels
 from lqla_cli.solvers.trace import Trace
 
 
@@ -72,7 +71,7 @@ def solve_vectors(
         mu = settings.mu / units.mu if settings.mu else cross_validated(fit, known)
         fit.trace.history.clear()
         x, converged = fit.run(mu, fit.start() if start is None else start / units.x, "solving")
-    parameters: dict[str, float | str] = {"mu_chosen_by": chosen_by}
+    parameters: dict[str, float | str | None] = {"mu_chosen_by": chosen_by}
     if isinstance(fit.penalty, Folded):
         parameters["lam"] = fit.penalty.slope * units.x
     if settings.method == "lqla-paper":

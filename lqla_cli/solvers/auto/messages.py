@@ -4,10 +4,11 @@ Each round gives the prior an image r₁ whose error is white noise of a known d
 takes back one, r₂, whose error is independent of that noise. So the residual y − Ar₂ is an honest
 test error, and every setting follows from it:
 
-    g  = Aᵀ clip(y − Ar₂) / (δd)      r₁ = r₂ + g      s = rms(g)
+    g  = Aᵀ ψ(y − Ar₂) / (δd)         r₁ = r₂ + g      s = rms(g)
     x  = prox(r₁, αs)                 r₂ = (x − ar₁) / (1 − a)
 
-Here δ = m/n, d is the mean slope of the clipping and a is the divergence of the prox.
+Here δ = m/n, ψ weights a residual by the belief in it, d is the mean slope of ψ, and a is the
+divergence of the prox.
 """
 
 import math
@@ -17,12 +18,13 @@ import numpy as np
 
 from lqla_cli.arrays import Array, energy
 from lqla_cli.priors.base import Prior
-from lqla_cli.solvers.auto.model import Model, Tuned
-from lqla_cli.solvers.robust import Score, best_score, clip, local_scales, sample
+from lqla_cli.solvers.auto.model import Tuned
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.statistics import sample
 from lqla_cli.solvers.trace import Trace
 
-_OUTLIER = 4.0
-"""A residual of more than this many scales is reported as an outlier."""
+_FREEDOMS = (7.0, 16.0, 40.0)
+"""ψ is the belief times the score of a t with one of these, since small errors pass for honest."""
 _ALPHA_STEP = 1.25
 
 
@@ -39,13 +41,15 @@ class Schedule:
 
 
 class MessagePassing:
-    def __init__(self, model: Model, start: Array, trace: Trace) -> None:
-        self.model, self.trace = model, trace
+    def __init__(self, verdict: Verdict, start: Array, trace: Trace) -> None:
+        self.verdict, self.trace = verdict, trace
+        self.model = model = verdict.model
         self.r2 = self.x = start
         self.alpha = np.full(len(start), model.alpha * (0.4 / model.ratio) ** 0.18)
         self.error = np.inf
         """The s of the last result, over all components."""
-        self._rounds, self._score = 0, Score(3, None)
+        self._rounds = 0
+        self._blank = sample(model.residuals(model.forward(model.flat_image()))).copy()
 
     def switch(self, prior: type[Prior]) -> None:
         """Carry on with a costly prior. Its α follows from the one found so far: cross-validation
@@ -57,12 +61,12 @@ class MessagePassing:
 
     def run(self, schedule: Schedule) -> Tuned:
         """The result of the last round that was about as good as any."""
-        errors, damping = [], 0.85
+        errors, damping, searches = [], 0.85, list(schedule.searches)
         stall = 1 - schedule.stall * min(1, self.model.ratio / 0.4)
         for k in range(self.trace.allows(schedule.rounds)):
             r1, back = self._back_project()
-            if k in schedule.searches:
-                self._search(r1, back.s)
+            if k in searches and self._search(r1, back.s) and k == searches[-1]:
+                searches.append(k + 1)
             x, a = self._denoise(r1, back.s)
             change = self.trace.record(schedule.stage, schedule.rounds, self.x, x)
             self.x, self._rounds = x, self._rounds + 1
@@ -73,7 +77,7 @@ class MessagePassing:
             elif errors[-1] > 1.1 * min(errors):
                 damping = max(0.7 * damping, 0.2)
             stalled = k >= 2 and min(errors[-2:]) > stall * min(errors[:-2])
-            if settled := change < 1e-6 or (stalled and k > max(schedule.searches, default=0)):
+            if settled := change < 1e-6 or (stalled and k > max(searches, default=0)):
                 break
             self.model.adapt(x)
             a = a[:, None, None]
@@ -85,25 +89,27 @@ class MessagePassing:
 
     def _back_project(self) -> tuple[Array, "_BackProjection"]:
         """r₁, and how it came about."""
-        model, predicted = self.model, self.model.forward(self.r2)
-        e = model.rails.spare(model.y - predicted)
-        size = np.abs(e)
-        scales = local_scales(size, model.orders, ceiling=predicted)
-        if self._rounds < 6 or self._rounds % 3 == 0:
-            # Until the image has taken shape, a large residual may yet prove honest.
-            self._score = best_score(size, scales, falling=self._rounds >= 3)
-        limits = self._score.limits(size, scales)
-        kappa = 1 / (model.ratio * self._score.slope(sample(size), sample(scales)).clip(0.3))
-        pull = clip(e, limits) * kappa
+        model, verdict = self.model, self.verdict
+        e = verdict.judge(model.forward(self.r2))
+        squares, belief = e * e, verdict.belief
+        w, z = sample(belief), sample(squares) / sample(verdict.variance)
+        freedom, slope = (
+            (np.inf, np.ones((1, 1), np.float32)) if model.credulous else _best_score(w, z)
+        )
+        weights, kappa = 1 / (1 + squares / (freedom * verdict.variance)), 1 / (model.ratio * slope)
+        believed = sample(squares)[w > 0.5].sum(), np.square(self._blank[w > 0.5]).sum()
+        weights *= belief
+        width = min(freedom, _FREEDOMS[-1]) ** 0.5 / 2  # the most that ψ pulls, in deviations
+        pull = e * weights * kappa
         s = np.sqrt([energy(part) / self.r2[0].size for part in model.to_components(pull)])
         r1 = model.adjoint(pull)
         r1 += self.r2
         return r1, _BackProjection(
             s=np.maximum(s, 1e-7 + 1e-3 * s.max()),
             kappa=float(kappa.mean()),
-            limits=limits,
-            limit=self._score.width * float(scales.min(axis=1).mean()),
-            outliers=size > _OUTLIER * scales,
+            limits=np.maximum(belief * width * np.sqrt(verdict.variance), np.abs(e) * weights),
+            limit=width * float(np.median(sample(verdict.variance))) ** 0.5,
+            fit_error=float(believed[0] / believed[1]) ** 0.5 if believed[1] else None,
         )
 
     def _stationary_point(self, back: "_BackProjection", a: float) -> Tuned:
@@ -115,17 +121,17 @@ class MessagePassing:
             gamma=gain / max(1 - a * back.kappa, 0.05),
             limits=gain * back.limits,
             limit=gain * back.limit,
-            outliers=back.outliers,
+            fit_error=back.fit_error,
             settled=False,
         )
 
     def _denoise(self, r1: Array, s: Array) -> tuple[Array, Array]:
-        x, a = self.model.denoise(r1, self.model.at_thresholds(self.alpha * s))
-        return x, a.clip(0, 0.9)
+        x, results = self.model.denoise(r1, self.model.at_thresholds(self.alpha * s))
+        return x, np.array([result.divergence for result in results], np.float32).clip(0, 0.9)
 
-    def _search(self, r1: Array, s: Array) -> None:
+    def _search(self, r1: Array, s: Array) -> bool:
         """Move α one step towards the least ‖x − r₁‖²/(1 − a)², which estimates s² plus the
-        squared error of r₂ (generalised cross-validation)."""
+        squared error of r₂ (generalised cross-validation). Returns whether it should fall more."""
         r1, risks = _strips(r1), []
         for factor in (1 / _ALPHA_STEP, 1, _ALPHA_STEP):
             x, a = self._denoise(r1, s * factor)
@@ -133,6 +139,7 @@ class MessagePassing:
         low, middle, high = risks
         bend = np.maximum(low + high - 2 * middle, np.abs(low - high) / 2 + 1e-30)
         self.alpha = (self.alpha * _ALPHA_STEP ** ((low - high) / (2 * bend))).clip(0.5, 5)
+        return bool(high[0] - low[0] >= 1.99 * bend[0] and self.alpha[0] > 0.5)
 
 
 @dataclass(frozen=True)
@@ -142,7 +149,20 @@ class _BackProjection:
     """1/(δd)."""
     limits: Array
     limit: float
-    outliers: Array
+    fit_error: float | None
+
+
+def _best_score(belief: Array, z: Array) -> tuple[float, Array]:
+    """The freedom that leaves the least noise in a back-projection, mean(ψ²)/d², and its d for
+    each channel. `z` are the squared residuals over their variances."""
+    options = []
+    for freedom in _FREEDOMS:
+        t = 1 / (1 + z / freedom)
+        # The belief falls with the residual about as a Gaussian does.
+        slopes = t * belief * (2 * t - 1 - (1 - belief) * z / (1 + z / _FREEDOMS[-1]))
+        slope = slopes.mean(axis=1, keepdims=True).clip(0.3)
+        options.append((np.mean(z * (t * belief / slope) ** 2), freedom, slope))
+    return min(options, key=lambda option: option[0])[1:]
 
 
 def _strips(image: Array) -> Array:

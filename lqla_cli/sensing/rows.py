@@ -1,0 +1,72 @@
+"""What an operator can say of its rows before anything is measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqla_cli.arrays import Array, Shape
+
+Order = Array | slice
+"""The rows in some order, as an index."""
+AS_STORED = slice(None)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Each array has one entry for each row. The defaults describe rows of which nothing is
+    known, so an operator states only what it can."""
+
+    frequency: Array | None = None
+    """About 1 for the coarsest rows. None if all rows see all scales of the image alike."""
+    rank: Array | None = None
+    """With `frequency`: about how many rows are at least as coarse along every axis."""
+    kinds: tuple[Array, ...] = ()
+    """For rows on a grid: masks of its two axes, where straight edges put their energy, and of any
+    other rows that regular scenes favour."""
+    dense: bool = False
+    """Whether each row sums so many unrelated details that its honest error is Gaussian."""
+    neighbours: Order | None = None
+    """An order in which adjacent rows see the same part of the image, and so miss alike."""
+    families: Array | None = None
+    """A number that is shared by the rows that measure the same thing."""
+    conjugate: Array | None = None
+    """True for the rows that read the conjugate of their family's value."""
+    sweeps: tuple[Order, ...] = (AS_STORED,)
+    """Orders in which the rows may have been acquired."""
+    gratings: bool = True
+    """Whether a regular pattern in the scene may put its energy in one row alone."""
+
+    def only(self, kept: Array) -> "Rows":
+        """The description of the rows where `kept` is true."""
+        places = np.cumsum(kept) - 1
+
+        def picked(values: Array | None) -> Array | None:
+            return None if values is None else values[kept]
+
+        def reordered(order: Order) -> Array:
+            return places[order][kept[order]]
+
+        return Rows(
+            picked(self.frequency),
+            picked(self.rank),
+            tuple(kind[kept] for kind in self.kinds),
+            self.dense,
+            None if self.neighbours is None else reordered(self.neighbours),
+            picked(self.families),
+            picked(self.conjugate),
+            tuple(map(reordered, self.sweeps)),
+            self.gratings,
+        )
+
+
+def on_grid(down: Array, across: Array, shape: Shape, places: tuple[Array, Array]) -> Rows:
+    """Rows with so many cycles or sign changes along each axis. `places` are their indices in
+    the grid, which is read out by rows or by columns, whatever the order of the file."""
+    side = min(shape)
+    frequency = np.hypot(down * (side / shape[0]), across * (side / shape[1]))
+    return Rows(
+        frequency=np.maximum(frequency, side / max(shape)).astype(np.float32),
+        rank=((down + 1) * (across + 1)).astype(np.float32),
+        kinds=(down == 0, across == 0),
+        sweeps=(AS_STORED, np.lexsort(places), np.lexsort(places[::-1])),
+    )

@@ -1,0 +1,55 @@
+"""What the user should know of a verdict that may have cost a part of the picture."""
+
+import numpy as np
+
+from lqla_cli.notices import notify
+from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.energy import rejected_energy
+from lqla_cli.solvers.solution import Solution
+
+_MUCH = 0.1
+"""The share of the data's energy that is worth a warning."""
+_CROWD = 16
+"""Fewer errors than this are too few to show what errors are like."""
+_FINE = 256
+"""From this rank on, few scenes have a peak that is likelier than a spike."""
+
+
+def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None:
+    model = verdict.model
+    _about_saturation(verdict)
+    if model.mean_lost.any() and not model.problem.operator.complex_image:
+        notify("no sound measurement tells the image's mean, so its darkest part was taken as zero")
+    if model.credulous:
+        return
+    rejected, sizes = verdict.rejected, np.abs(model.y)
+    possible = rejected & (sizes < 2 * model.bounds[:, None])
+    count, share = int(rejected.sum()), rejected[:, model.known].mean()
+    thin = count < _CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
+    if (thin or share > 0.45) and (lost := rejected_energy(problem, solution)) > _MUCH:
+        notify(
+            f"{lost:.0%} of the data's energy was rejected on thin evidence, in {count} "
+            f"value{'s' * (count > 1)}; a regular pattern in the scene looks the same, so "
+            "compare the result of --outliers none"
+        )
+    pillars = np.setdiff1d(verdict.pillars, model.mean_row)
+    if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:
+        notify(
+            "a large value at a fine frequency was believed, on thin evidence, as by --outliers "
+            "none; if the scene has no such grating, it is a spike, so leave it out"
+        )
+
+
+def _about_saturation(verdict: Verdict) -> None:
+    model = verdict.model
+    railed = np.zeros(model.y.shape, bool)
+    railed.flat[model.rails.places] = True
+    count, rank = len(model.rails.places), model.rows.rank
+    if rank is not None and railed[:, np.argsort(rank, kind="stable")[:_CROWD]].mean() > _MUCH:
+        notify(
+            f"{count} values look saturated, and the coarsest rows are among them; those hold "
+            "most of the picture, so it is probably wrong: lower the gain, and measure again"
+        )
+    elif count >= max(10, 0.001 * model.y.size):
+        notify(f"{count} values look saturated, and were taken as bounds")

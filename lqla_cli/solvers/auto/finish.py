@@ -1,0 +1,90 @@
+"""From the tuned point to the result: the paper's ADMM, and two guards against the prior."""
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.penalties import Weight
+from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
+from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.repeats import pooled
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.statistics import clip
+from lqla_cli.solvers.trace import Trace
+
+_TOL = 2e-3
+_BAND = 64
+"""Rows of about one frequency whose residuals are compared with the noise together."""
+_MARGIN = 1.5
+"""How far their variance may exceed the noise's by chance."""
+_EXACT = 1e3
+"""A curvature of the loss at which it is met in full, for all but the weakest directions."""
+
+
+def rho_for(tuned: Tuned) -> float:
+    """Just above (24), for τ₂ = 2ε. με is 1/γ in every row."""
+    return 1.001 * float(rho_bound(1 / tuned.gamma, 1.0, 2.0))
+
+
+def run_admm(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tuple[Array, bool]:
+    """(17), (23) and (16) from the tuned point. Returns x, and whether it ran its course."""
+
+    def prox(b: Array, weight: Weight) -> Array:
+        penalties = [(penalty, eta * float(weight)) for penalty, eta in tuned.penalties]
+        return model.denoise(b, penalties)[0]
+
+    steps = None
+    if tol is None and not model.priors.kind.exact:
+        # With such a prior, the steps flatten the image between its edges. That gains several dB
+        # if it is made of flat regions, and slowly spoils a photograph.
+        steps = 20 if tuned.flat else 2
+    limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
+    mu, eps = 1 / limits, limits / tuned.gamma
+    # The wildest outliers are drawn in. They pull as before, and cost no precision.
+    y = model.forward(tuned.x)
+    y += clip(model.residuals(y), np.maximum(1000 * tuned.limit, np.abs(y)) + limits)
+    tau1 = 0.99 / model.norm_squared
+    admm = Admm(model, y, prox, mu, rho_for(tuned), eps, tau1, 2 * eps, tuned.x, y, y)
+    admm.v = admm.misfit
+    admm.w = -smooth_gradient(admm.v, eps) * limits
+    most = min(steps or trace.left, trace.left)
+    for _ in range(most):
+        previous = admm.x
+        admm.step()
+        change = trace.record("admm", most, previous, admm.x)
+        if steps is None and change <= (_TOL if tol is None else tol):
+            return admm.x, True
+    return admm.x, most == steps
+
+
+def within_noise(verdict: Verdict, x: Array) -> Array:
+    """`x`, with as much of the believed residuals put back as noise cannot account for.
+
+    The noise is white. So it is no larger than the error of the quietest rows, or than repeated
+    rows show it to be, and whatever a band of frequencies has beyond that is the picture's.
+    """
+    model, believed = verdict.model, verdict.belief > 0.5
+    e, m = model.residuals(model.forward(x)) * believed, model.y.shape[1]
+    bands = np.arange(m) * max(m // _BAND, 1) // m
+    if model.rows.frequency is not None:
+        bands[np.argsort(model.rows.frequency, kind="stable")] = bands.copy()
+    for own, counted, trust in zip(e, believed, verdict.trusts, strict=True):
+        noise = min(float(np.quantile(trust.variance, 0.05)), trust.pairs.variance / 2)
+        allowed = _MARGIN * noise * np.bincount(bands, counted)
+        found = np.maximum(np.bincount(bands, np.abs(own) ** 2), allowed + 1e-30)
+        own *= (1 - allowed / found)[bands]
+    return x + _least_squares(model, pooled(e, believed.astype(np.float32), model.rows))
+
+
+def beside_linear(verdict: Verdict, x: Array, guide: Array) -> tuple[Array, float]:
+    """The blend of `x` and the linear image that is nearest to a better result, `guide`, and the
+    linear image's share. Where a basis does not suit the scene, its guesses are worse than none."""
+    model = verdict.model
+    linear = _least_squares(model, verdict.repaired(model.forward(guide), verdict.belief))
+    gap = linear - x
+    along = (energy(guide - x) + energy(gap) - energy(guide - linear)) / 2
+    share = min(max(along / (energy(gap) or 1), 0.0), 1.0)
+    return x + share * gap, share
+
+
+def _least_squares(model: Model, y: Array) -> Array:
+    return model.adjoint((1 + _EXACT) * model.relax(y, _EXACT))

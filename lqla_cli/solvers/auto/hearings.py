@@ -1,0 +1,137 @@
+"""Predictions from fits that truly never saw the row, for the cases that need them.
+
+A fit takes in a believed error, and never learns the part of the picture that is in the rows that
+it rejected. Either way it then confirms its own verdict.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
+from lqla_cli.solvers.auto.verdict import Verdict
+
+_FOLDS = 5
+"""More give better predictions, and take as much longer."""
+_THRESHOLDS = 3 * 0.7 ** np.arange(5)
+"""Of the steps of an appeal's fits, in those that would just remove white noise."""
+_SURENESS = (0.5, 0.9)
+"""By what share an honest group's right signs lead its wrong ones, in a hard and an easy scene."""
+_PROOF = {False: 8.0, True: 5.0}
+"""The log of the odds that a run needs, and a size of lone errors, of which fewer are tried."""
+_FEWEST = 24
+"""Smaller groups could not reach those odds, and may reach them together."""
+
+
+def folds_of(model: Model, count: int) -> Array:
+    """A fixed random fold for each row. Rows that measure the same thing share theirs."""
+    families = model.rows.families
+    families = np.arange(model.y.shape[1]) if families is None else families
+    return (np.random.PCG64(0).random_raw(families.max() + 1)[families] % count).astype(int)
+
+
+class Folds:
+    """Fits side by side, each blind to one fold of the rows. It steps as one `Fit` does."""
+
+    def __init__(self, verdict: Verdict, start: Fit) -> None:
+        self._verdict, self._folds = verdict, folds_of(verdict.model, _FOLDS)
+        self._used = self._folds != np.arange(_FOLDS)[:, None]
+        self._used[:, verdict.pillars] = True
+        self._fits = [start.towards(self._data(start, used)) for used in self._used]
+
+    def step(self, thresholds: Array) -> Fit:
+        """The first fit, with each row's prediction from the one that is blind to it."""
+        penalties = self._verdict.model.at_thresholds(thresholds)
+        self._fits = fits = [
+            fit.step(self._data(fit, used), SOFTEST, penalties)
+            for fit, used in zip(self._fits, self._used, strict=True)
+        ]
+        return replace(fits[0], predicted=np.choose(self._folds, [fit.predicted for fit in fits]))
+
+    def _data(self, fit: Fit, used: Array) -> Array:
+        return self._verdict.repaired(fit.predicted, self._verdict.belief * used)
+
+
+def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
+    """Vouch for the groups of suspects that predict each other, and return whether that matters.
+
+    An error's sign is random. So if fits that believe the other suspects keep getting the signs of
+    a group's residuals right, that group holds a part of the picture.
+    """
+    model, groups = verdict.model, verdict.suspects(lone)
+    if np.count_nonzero(groups) < _PROOF[False] or model.credulous:
+        return False
+    errors, worth = verdict.stakes()
+    if errors[groups > 0].sum() <= worth:
+        return False
+    start = Fit.at(model, x)
+    e = model.residuals(start.Ax)
+    groups = np.unique(groups, return_inverse=True)[1].reshape(groups.shape)
+    won, proof = 0.0, _PROOF[lone]
+    for _ in range(1 if lone else 3):
+        if errors[groups > 0].sum() <= worth or won > worth:
+            break
+        odds, sizes = _evidence(verdict, start, e, groups), np.bincount(groups.ravel())
+        own, small = _either(odds), (sizes < _FEWEST) & (not lone)
+        own += 0 if lone else _falling(model, e, groups)
+        together = _either(odds[:, small].sum(axis=1)) > proof
+        honest = (own > proof) | (small & (own > 0) & together)
+        energies = np.bincount(groups.ravel(), (errors * (groups > 0)).ravel())
+        verdict.vouched |= honest[groups]
+        won += energies[honest].sum()
+        # Loud errors drown out the rest, who get another hearing without them.
+        groups = groups * ~(honest | (energies > energies.max() / 10))[groups]
+    return won > worth
+
+
+def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
+    """For each sureness and each group, the log of the odds that its signs are predicted."""
+    model, tried = verdict.model, groups > 0
+    spread = np.sqrt([energy(part) / part.size for part in model.adjoint(e * tried)])
+    spread = model.alpha * np.maximum(spread, spread.max() / 10)
+
+    def fitted(let_in: Array | bool) -> Array:
+        fit, belief = start, np.where(tried, let_in, verdict.belief).astype(np.float32)
+        for threshold in _THRESHOLDS:
+            y = verdict.repaired(fit.predicted, belief)
+            fit = fit.step(y, SOFTEST, model.at_thresholds(threshold * spread))
+        # Light is never negative. That helps to predict a sparse scene, but not an error.
+        if np.iscomplexobj(fit.x):
+            return fit.Ax
+        return model.forward(model.to_components(model.to_channels(fit.x).clip(0)))
+
+    folds, without = folds_of(model, _FOLDS), fitted(False)
+    gained = np.choose(folds, [fitted(folds != fold) for fold in range(_FOLDS)]) - without
+    agreement = np.tanh(5 * (gained[tried] / ((model.y - without)[tried] + 1e-30)).real)
+    weight = _shares(model, tried)
+    return np.array(
+        [np.bincount(groups[tried], weight * np.log1p(s * agreement)) for s in _SURENESS]
+    )
+
+
+def _falling(model: Model, e: Array, groups: Array) -> Array | float:
+    """For each group, the log of the odds from whether its sizes fall with rank, as about half of
+    a picture's do. Corruption strikes all rows alike."""
+    if model.rows.rank is None:
+        return 0.0
+    tried, rho = groups > 0, _SURENESS[0]
+    labels, counts = groups[tried], np.bincount(groups[tried]).clip(1)
+    logs = np.log([np.abs(e[tried]) + 1e-30, np.broadcast_to(model.rows.rank, e.shape)[tried]])
+    a, b = (values - (np.bincount(labels, values) / counts)[labels] for values in logs)
+    spread = np.sqrt(np.bincount(labels, a * a) * np.bincount(labels, b * b))
+    found = -np.bincount(labels, a * b) / (spread + 1e-30)
+    return np.logaddexp(0, (counts - 1) * (found * rho - rho**2 / 2)) - np.log(2)
+
+
+def _either(odds: Array) -> Array:
+    return np.logaddexp(*odds) - np.log(2)
+
+
+def _shares(model: Model, tried: Array) -> Array | float:
+    """Suspects of one family give one piece of evidence between them."""
+    if model.rows.families is None:
+        return 1.0
+    families = np.broadcast_to(model.rows.families, tried.shape)[tried]
+    return 1 / np.bincount(families)[families]

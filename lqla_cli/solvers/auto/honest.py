@@ -1,0 +1,135 @@
+"""How far an honest measurement may lie from its prediction.
+
+The residual follows Student's t. Its variance is a sum of known shapes with fitted weights: a
+constant for the noise, falling powers of the frequency, the prediction's own square, and the
+residuals of the row's neighbours. None of these rises with frequency, so a burst cannot bend it.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.sensing.rows import Rows
+from lqla_cli.solvers.statistics import windows
+
+FLOOR = 1e-8
+"""The least variance, for measurements of about unit size. Smaller errors harm no picture."""
+WINDOW = 32
+"""Neighbours that share a variance. More give a steadier one, but blur its changes."""
+_FREEDOM = {False: 4, True: 50}
+"""Of the t, by `Rows.dense`. More freedom is a lighter tail, and so a stricter judge."""
+_QUANTILE = 0.38
+"""Of a window's residuals, which gives its variance. Low enough to stand 30% of outliers."""
+_LOUD = 6.0
+"""A window with this many times the variance that four in five stay under may be a burst."""
+_CORE = 2.0
+"""Flattens the shapes over the coarsest few rows, or one spike there could bend them."""
+_SAMPLE = 4096
+"""Rows that the weights are fitted to, besides an eighth as many of the coarsest."""
+
+
+class Honest:
+    """All sizes are squared moduli. `parts` is 1 for real values and 2 for complex ones."""
+
+    def __init__(self, rows: Rows, count: int, parts: int) -> None:
+        self.parts, self.freedom, self._dense = parts, _FREEDOM[rows.dense], rows.dense
+        self._neighbours = rows.neighbours if count >= WINDOW else None
+        shapes: list[Array] = [np.ones(count, np.float32)]
+        self._sample = np.arange(0, count, count // _SAMPLE | 1)
+        if rows.frequency is not None and rows.rank is not None:
+            f, rank = 1 / (rows.frequency + _CORE), 1 / (rows.rank + _CORE)
+            shapes += [f**4] if rows.dense else [f, f**2, rank, rank**2]
+            shapes += [kind * shape for kind in rows.kinds for shape in (f, f**2)]
+            coarsest = np.argsort(rows.rank, kind="stable")[: _SAMPLE // 8]
+            self._sample = np.union1d(self._sample, coarsest)
+        changing = (not rows.dense) + (self._neighbours is not None)
+        self._first = len(shapes)
+        self._shapes = np.vstack([*shapes, np.zeros((changing, count), np.float32)])
+        self._weights = np.zeros(0)
+        self._ordinary = 0.0
+        self._local, self._loud = np.zeros(0, np.float32), np.zeros(0, bool)
+
+    def see(self, errors: Array, predicted: Array, vouched: Array) -> None:
+        """Take the shapes that change from these residuals and predictions."""
+        if not self._dense:
+            self._shapes[self._first] = predicted
+        if (order := self._neighbours) is None:
+            return
+        rank = int(_QUANTILE * WINDOW)
+        local = np.partition(windows(errors[order], WINDOW), rank, axis=1)[:, rank]
+        self._local = local = local / np.float32(gaussian_quantile(_QUANTILE, self.parts))
+        self._ordinary = self._ordinary or _LOUD * float(np.quantile(local, 0.8)) + FLOOR
+        explained = windows(predicted[order], WINDOW).mean(axis=1) / 4
+        self._loud = (local > self._ordinary) & (local > explained)
+        self._loud &= ~windows(vouched[order], WINDOW).any(axis=1)
+        self._shapes[-1] = self._by_row(local * ~self._loud)
+
+    def stretches(self) -> tuple[Array, Array]:
+        """For each row, the number of its stretch of windows that are too loud to be believed
+        unheard, or 0; and the variance that it would have there."""
+        if self._neighbours is None:
+            return np.zeros(self._shapes.shape[1], int), np.zeros(self._shapes.shape[1])
+        jumps = np.abs(np.diff(np.log(self._local), prepend=0)) > math.log(_LOUD)
+        numbers = np.cumsum(jumps | ~self._loud) * self._loud
+        return self._by_row(numbers), self._by_row(self._local)
+
+    def _by_row(self, by_window: Array) -> Array:
+        values = np.empty(self._shapes.shape[1], by_window.dtype)
+        values[self._neighbours] = by_window.repeat(WINDOW)[: len(values)]
+        return values
+
+    def start(self, errors: Array) -> None:
+        """Fit the weights as if the residuals were Cauchy, since none is known to be wrong yet."""
+        shapes, errors = self._shapes[:, self._sample], errors[self._sample].astype(float)
+        alone = [np.median(errors[s > 0] / s[s > 0]) if s.any() else 0 for s in shapes]
+        self._weights = np.array(alone) / len(shapes) + FLOOR
+        self._improve(errors, np.ones(len(errors)), 1, 20)
+
+    def fit(self, errors: Array, ordinary: Array) -> None:
+        """Move the weights towards the likeliest for the rows that are `ordinary`."""
+        self._improve(errors[self._sample].astype(float), ordinary[self._sample], self.freedom, 4)
+
+    def _improve(self, errors: Array, counted: Array, freedom: int, steps: int) -> None:
+        """Multiplicative updates, which keep the weights positive."""
+        shapes = self._shapes[:, self._sample].astype(float)
+        # A shape whose weight has died out gets a fiftieth of some row's variance, to grow from.
+        reach = (shapes / (np.einsum("k,ki->i", self._weights, shapes) + FLOOR)).max(axis=1)
+        weights = np.maximum(self._weights, (reach > 0) / (50 * reach + 1e-30))
+        for _ in range(steps):
+            variance = np.einsum("k,ki->i", weights, shapes) + FLOOR
+            z, expected = errors / variance, counted / variance
+            found = expected * z * (freedom + self.parts) / (freedom + self.parts * z)
+            gain, loss = (np.einsum("ki,i->k", shapes, sums) + 1e-30 for sums in (found, expected))
+            weights *= gain / loss
+            if self._neighbours is not None:
+                weights[-1] = min(weights[-1], 1)
+        self._weights = weights
+
+    def variance(self, least: float) -> Array:
+        variance = np.einsum("k,ki->i", self._weights.astype(np.float32), self._shapes)
+        if self._neighbours is not None:  # a loud window counts, even if it is the only one
+            np.maximum(variance, self._shapes[-1] / 3, out=variance)
+        return np.maximum(variance, np.float32(least + FLOOR), out=variance)
+
+
+def falloff(z: Array, parts: int, freedom: int) -> Array:
+    """The density of the t at a squared standardised residual `z`, over that at zero."""
+    return (1 + z.astype(float) * (parts / freedom)) ** (-(freedom + parts) / 2)
+
+
+def density(z: Array, parts: int, freedom: int) -> Array:
+    """The density of the logarithm of the residual's modulus."""
+    if parts == 2:
+        return 2 * z * falloff(z, parts, freedom)
+    top = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
+    return 2 * math.exp(top) * np.sqrt(z / (freedom * math.pi)) * falloff(z, parts, freedom)
+
+
+@cache
+def gaussian_quantile(share: float, parts: int) -> float:
+    """Of the squared modulus of a Gaussian with unit variance."""
+    from statistics import NormalDist
+
+    return -math.log(1 - share) if parts == 2 else NormalDist().inv_cdf(0.5 + share / 2) ** 2

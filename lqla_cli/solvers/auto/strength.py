@@ -1,0 +1,199 @@
+"""How hard the prior acts, for operators whose errors are not white.
+
+The penalty's weight falls step by step while a tenth of the rows are held out, and the weight
+that best predicts those rows is kept. A weight is given as a level: the threshold that has that
+weight while the loss has its first curvature. Which rows count is the `Verdict`'s to say.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.solvers.auto.channels import Weighted
+from lqla_cli.solvers.auto.hearings import Folds, folds_of
+from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.splitting import SOFTEST, Fit, Stillness
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.statistics import mad, sample
+from lqla_cli.solvers.trace import Trace
+
+_STIFFEST = 16.0
+"""The most curvature that the loss gets. More gains little, and converges slowly."""
+_USEFUL = (1.2, 2.0)
+"""The range of thresholds worth having, in those that would remove the finest rows' error."""
+_TIGHT = 0.35
+"""A fit is tight when its squared residuals are below this share of the held-out ones."""
+_LEAD = 1.002
+"""How much each step must lower the held-out error for the search to go on."""
+_ROUNDS = 30
+"""The fewest steps on folds. The coarse rows' predictions take about so many to settle."""
+_LOWEST = 1e-3
+"""The level at which an image is exact for any purpose."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    stage: str
+    fall: float
+    """The factor on the levels at each step."""
+    patience: int
+    """Steps with no gain before it ends."""
+    most: int
+    judging: float = 0.0
+    """The level below which the verdict follows the fit."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """A fit, and what it was fitted with: a level for each colour component, and γ."""
+
+    fit: Fit
+    levels: Array
+    gamma: float = SOFTEST
+
+    def penalties(self) -> list[Weighted]:
+        return self.fit.model.at_thresholds(self.levels * self.gamma / SOFTEST)
+
+
+class Search:
+    def __init__(self, verdict: Verdict, trace: Trace) -> None:
+        self._model, self._verdict, self._trace = verdict.model, verdict, trace
+        self._held = _held_rows(verdict.model)
+        self._used = np.ones(verdict.model.y.shape[1], bool)
+        self._used[self._held] = False
+
+    def start(self, x: Array) -> Point:
+        """The back-projection, with levels too high for any image worth seeing."""
+        model, verdict, blank = self._model, self._verdict, Fit.at(self._model, x)
+        fit = blank.towards(verdict.repaired(blank.predicted, verdict.belief * self._used))
+        pixels = sample(fit.x.reshape(len(x), -1))
+        # Around a small bright object, its error is far above that of the whole image.
+        peaks = np.quantile(np.abs(pixels - pixels.mean(axis=1, keepdims=True)), 0.999, axis=1)
+        spread = np.maximum(pixels.std(axis=1), peaks / model.alpha) / min(1, model.ratio) ** 0.25
+        return Point(fit, _USEFUL[1] * model.alpha * np.maximum(spread, 1e-6 + 0.1 * spread[0]))
+
+    def rehearse(self, x: Array) -> float:
+        """If rows are rejected, reach a sound verdict on folds, as far down as the noise.
+        Returns the level below which a single fit can improve on it."""
+        model, verdict, most = self._model, self._verdict, 60
+        if np.count_nonzero(verdict.rejected) < 3:
+            return np.inf
+        folds, first = Folds(verdict, Fit.at(model, x)), self.start(x)
+        fit, levels = first.fit, first.levels
+        for k in range(self._trace.allows(most)):
+            fit, before = folds.step(levels), fit
+            self._trace.record("judging", most, before.x, fit.x)
+            noise = self._noise(verdict.judge(fit.predicted, self._unresolved(levels[0])))
+            model.adapt(fit.x)
+            if not verdict.rejected.any():
+                return np.inf
+            if (levels[0] < _USEFUL[0] * noise[0] and k >= _ROUNDS) or levels[0] < 3 * _LOWEST:
+                break
+            levels = np.maximum(levels * 0.85, noise)
+        return max(_USEFUL[1] * levels[0], first.levels[0] / 20)
+
+    def descend(self, point: Point, descent: Descent) -> Point:
+        """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
+        best, first, residuals = point, point.levels, []
+        steps, too_high = np.zeros((2, len(first)), int)
+        for k in range(self._trace.allows(descent.most)):
+            point = replace(point, levels=first * descent.fall**k)
+            point, _ = self._step(point, descent, self._used)
+            e = self._model.residuals(point.fit.Ax)
+            residuals.append(e[:, self._held])
+            errors, noise, tight = self.errors(residuals), self._noise(e), self._is_tight(e)
+            # Held-out rows that are mostly noise cannot tell that a fit is far too loose.
+            too_high = np.where(point.levels > _USEFUL[1] * noise, k, too_high)
+            errors[np.arange(k + 1)[:, None] < too_high] = np.inf
+            steps = np.where(errors[k] <= errors[steps, np.arange(len(steps))], k, steps)
+            best = point if steps[0] == k else best
+            least = (errors * _LEAD ** np.arange(k + 1)[:, None]).argmin(axis=0).max()
+            if (tight and k >= least + descent.patience) or point.levels.max() < _LOWEST:
+                break
+            self._model.adapt(point.fit.x)
+            if tight and not self._model.priors.kind.exact:  # to a true prox only the weight counts
+                # A threshold below the image's error lets that error through. From there on, the
+                # same fall in weight comes from a stiffer loss.
+                wanted = SOFTEST * _USEFUL[0] * float(noise[0] / point.levels[0])
+                gamma = min(max(wanted, point.gamma), point.gamma / descent.fall, _STIFFEST)
+                point = replace(point, gamma=gamma)
+        return replace(best, levels=first * descent.fall**steps)
+
+    def errors(self, residuals: list[Array]) -> Array:
+        """`(steps, components)`, from each step's held-out residuals: their negative log
+        likelihood under Student's t. With nothing to go by, the last step wins."""
+        verdict, steps = self._verdict, np.array(residuals).swapaxes(0, 1)
+        fair = verdict.belief[:, self._held].min(axis=0) > 0.5
+        if not fair.any():
+            return 0.5 ** np.indices(steps.shape[1::-1])[0]
+        z = np.abs(self._model.to_components(steps[:, :, fair])).astype(float) ** 2
+        z /= verdict.variance[:, self._held[fair]].mean(axis=0)
+        z /= 2 * np.median(z, axis=2).min(axis=1)[:, None, None] + 1e-30
+        return np.log1p(z / 4).mean(axis=2).T
+
+    def held_out(self, point: Point) -> Array:
+        return self._model.residuals(point.fit.Ax)[:, self._held]
+
+    def fit_error(self, point: Point) -> float | None:
+        believed = self._verdict.belief[:, self._held] > 0.5
+        blank = self._model.residuals(self._model.forward(self._model.flat_image()))
+        before = energy(blank[:, self._held][believed])
+        return (energy(self.held_out(point)[believed]) / before) ** 0.5 if before else None
+
+    def result(self, best: Point, judging: bool) -> Tuned:
+        """Settle at the best levels, with all the rows."""
+        verdict, point, stage = (
+            self._verdict,
+            best,
+            Descent("settling", 1, 0, 100, np.inf if judging else 0),
+        )
+        everything, stillness = np.ones_like(self._used), Stillness(best.fit.x)
+        for k in range(self._trace.allows(stage.most)):
+            # A higher threshold at first lets the rows that were held out reshape the image.
+            point = replace(point, levels=best.levels * 1.25 ** max(3 - k, 0))
+            point, change = self._step(point, stage, everything)
+            if stillness.reached(point.fit.x, change):
+                break
+        x, limit = point.fit.x, 4 * np.sqrt(verdict.variance)
+        pulls = best.gamma * np.abs(self._model.residuals(point.fit.Ax))
+        limits = verdict.belief * np.maximum(limit, 2 * pulls)
+        typical, error = float(np.median(limit[:, self._model.known])), self.fit_error(best)
+        return Tuned(x, best.penalties(), best.gamma, limits, typical, error, stillness.still)
+
+    def _step(self, point: Point, descent: Descent, used: Array) -> tuple[Point, float]:
+        verdict, fit = self._verdict, point.fit
+        y = verdict.repaired(fit.predicted, verdict.belief * used)
+        fit = fit.step(y, point.gamma, point.penalties())
+        if point.levels[0] < descent.judging:
+            least = self._unresolved(point.levels[0] * point.gamma / SOFTEST)
+            verdict.judge(fit.predicted, least, used, probing=used is self._used)
+        change = self._trace.record(descent.stage, descent.most, point.fit.x, fit.x)
+        return replace(point, fit=fit), change
+
+    def _unresolved(self, threshold: float) -> float:
+        """The variance that faint detail, still below this threshold, gives a row."""
+        return float(threshold / self._model.alpha / 10) ** 2
+
+    def _noise(self, e: Array) -> Array:
+        """For each component, the threshold that would remove the finest held-out rows' error."""
+        finest = self._held[-max(len(self._held) // 3, 32) :]
+        finest = finest[self._verdict.belief[:, finest].min(axis=0) > 0.5]
+        if not len(finest):
+            return np.zeros(len(e))
+        return self._model.alpha * mad(self._model.to_components(e[:, finest]))[:, 0]
+
+    def _is_tight(self, e: Array) -> bool:
+        z = np.minimum(np.abs(e) ** 2 / self._verdict.variance, 16)
+        believed = self._verdict.belief > 0.5
+        fitted, held = z[believed & self._used], z[believed & ~self._used]
+        return not (len(held) and len(fitted)) or fitted.mean() <= _TIGHT * held.mean()
+
+
+def _held_rows(model: Model) -> Array:
+    """From coarse to fine. The coarsest fiftieth are spared: nothing can stand in for them."""
+    rank = model.rows.rank
+    rows = np.arange(model.y.shape[1])[model.known]
+    rows = rows if rank is None else rows[np.argsort(rank[rows], kind="stable")]
+    rows = rows[len(rows) // 50 + 4 :]
+    return rows[folds_of(model, 10)[rows] == 0]

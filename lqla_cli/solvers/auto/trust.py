@@ -1,0 +1,202 @@
+"""Which measurements are honest: one probability model, for every operator.
+
+It is given each row's residual from a prediction made without that row, and knows nothing of
+images or priors. A residual is one of:
+
+- honest and ordinary: Student's t, with a variance that `honest` fits;
+- honest, and a peak of any size up to the mean row's, which is likelier the coarser the row;
+- a lone error or a part of a run, at the rates and sizes that `corruption` fits;
+- a reading of exactly zero that stands for a lost one.
+
+Each call of `judge` is one round of expectation–maximisation. docs/method.md derives it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.sensing.rows import Rows
+from lqla_cli.solvers.auto import corruption as c
+from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
+from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, Honest, density, falloff
+from lqla_cli.solvers.auto.posterior import (
+    CALM,
+    MASKED,
+    PEAK,
+    SPURIOUS,
+    Evidence,
+    Peaks,
+    curves_for,
+)
+from lqla_cli.solvers.auto.repeats import Pairs
+from lqla_cli.solvers.auto.zeros import Zeros
+from lqla_cli.solvers.statistics import sample
+
+ENVELOPE = 0.9
+"""An image's values mostly stay below the mean row's over its rank to this power."""
+_PEAKS, _PEAK_FALL = (0.1, 3.0), 1.3
+"""A row holds a peak with a chance of c / rank^_PEAK_FALL, where c is fitted within this range.
+The higher, the more gratings are kept, and the more spikes among the coarse rows."""
+_GRATING = 0.01
+"""A scene that is rich in other ways is so much less likely to hold a peak above the envelope."""
+_RARE = 0.002
+"""Errors of a size that has less than this density are of no known kind."""
+_PILLAR = 0.1
+"""No other rows can stand in for one that has this share of the honest energy."""
+_NONE = np.zeros(1, np.float32)
+
+
+class Trust:
+    """Of one channel. `bound` is the largest size that an honest value can have."""
+
+    def __init__(self, y: Array, rows: Rows, bound: float, vouched: Array) -> None:
+        m, parts = len(y), 1 + np.iscomplexobj(y)
+        self._rows, self.vouched = rows, vouched
+        self.honest, self.sizes, self.runs = Honest(rows, m, parts), Sizes(), Runs(rows.sweeps, m)
+        self._envelope = self._coarseness = _NONE + FLOOR**2
+        if rows.rank is not None:
+            self._coarseness = rows.rank**-_PEAK_FALL
+            if not rows.dense:
+                self._envelope = (bound / 2 * rows.rank**-ENVELOPE) ** 2 + self._envelope
+        self._peakiness = _PEAKS[1]
+        self._peaks = Peaks(self._peak_chances(), 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
+        self._squares = _squares(y) if rows.kinds else _NONE
+        self._zeros = Zeros(y, rows)
+        self.pairs = Pairs(y, rows, self._zeros.doubted, parts)
+        self.belief = self._ordinary = self.variance = np.ones(m, np.float32)
+        """For each row, the chance that it is honest, or too little wrong to tell."""
+        self.inside = self.errors = np.zeros(m, np.float32)
+        """The chance that it lies in a run, and its squared residual."""
+        self.pillars = np.zeros(0, int)
+        """Rows that hold so much of the picture that they can only be believed."""
+        self._optimism, self._absorbing, self._rounds = 1.0, _NONE + 1, 0
+
+    def judge(
+        self, e: Array, predicted: Array, least: float, seen: Array | None, probing: bool
+    ) -> None:
+        """`least` is a variance that the fit cannot resolve yet.
+
+        For rows that the fit has `seen`, `e` is only an estimate, and errs on the small side.
+        While `probing`, such a row may hide a far larger error, and is left out to find out.
+        """
+        errors, power, least = _squares(e), _squares(predicted), least + self._zeros.step**2
+        errors += np.float32(FLOOR**1.5)
+        if seen is not None:
+            errors = self._as_if_unseen(errors, seen)
+        self.errors = errors
+        self.honest.see(errors, power, self.vouched)
+        if not self._rounds:
+            self._start(power, least)
+        self.honest.fit(errors, self._ordinary)
+        self._expect(power, least, self._absorbing if probing else _NONE)
+        if not self._rounds and not self._rows.dense:
+            believed = errors * (self.belief > 0.5)
+            large = np.flatnonzero(believed > _PILLAR * believed.sum())
+            rates = self.sizes.table[c.LONE] + self.sizes.table[c.RUN] * self.inside.mean()
+            near = np.convolve(rates, np.ones(3), "same")
+            self.pillars = large[near[c.bins(errors[large])] < _RARE]
+        self.belief[self.pillars] = 1
+        self._rounds += 1
+
+    def _start(self, power: Array, least: float) -> None:
+        """Count as errors whatever lies three deviations out, and let some rounds correct that."""
+        self.honest.start(np.minimum(self.errors, self._peaks.bound))
+        variance, tally = self.honest.variance(least), np.zeros((4, c.BINS))
+        if self._rows.gratings:
+            rest = float(np.minimum(self.errors, 4 * variance).sum())
+            self._peaks = replace(self._peaks, rest=10 * rest, grating=_GRATING)
+        envelope = np.broadcast_to(self._envelope, variance.shape)
+        errors, variance, envelope, counted = (
+            sample(values).astype(float)
+            for values in (self.errors, variance, envelope, ~self.vouched)
+        )
+        far = stands_out(errors / (2 * variance)) * stands_out(errors / envelope) * counted
+        tally[0] = np.bincount(c.bins(errors), far, c.BINS)
+        tally[1] = np.bincount(c.bins(np.maximum(variance, envelope)), counted, c.BINS)
+        self.sizes.fit(tally)
+        for _ in range(1 if self._rows.dense and len(power) > 2**17 else 3):
+            self._expect(power, least, _NONE)
+            self.honest.fit(self.errors, self._ordinary)
+
+    def _as_if_unseen(self, errors: Array, seen: Array) -> Array:
+        """Scale the seen rows' errors to match those of the rows that were held out."""
+        if self._ordinary[~seen].sum() >= WINDOW / 2:
+            unseen, estimated = (
+                np.average(
+                    np.minimum(errors[rows] * factor / self.variance[rows], 9),
+                    weights=self._ordinary[rows] + FLOOR,
+                )
+                for rows, factor in ((~seen, 1), (seen, self._optimism))
+            )
+            self._optimism = min(max(self._optimism * float(unseen / estimated), 1), 1e4)
+        # The fit takes a few steps to let go of a row, or to take one in.
+        self._absorbing = (self._absorbing + ((self.belief > 0.5) & seen)) / 2
+        return errors * np.float32(self._optimism) ** self._absorbing
+
+    def _expect(self, power: Array, least: float, absorbing: Array) -> None:
+        """Each row's chances under the present model, and the rates that follow from them."""
+        self.variance = variance = self.honest.variance(least)
+        evidence = Evidence(self.errors, variance, self._envelope, self.vouched)
+        curves, table = curves_for(self.honest.parts, self.honest.freedom), self.sizes.table
+        likely = evidence.weigh(power, self._peaks, absorbing, curves, table)
+        if self._rows.kinds:
+            self._allow_blanks(likely, self.errors, variance)
+        if len(self.pairs.own):
+            self.pairs.weigh(likely, self.errors, variance, self.inside, table)
+        zeros = self._zeros.doubted
+        likely[:, zeros] = np.isin(np.arange(len(likely)), (CALM, MASKED))[:, None]
+        if self._rounds % 4 == 0 or self.runs.length > 1:  # new runs are slow to show
+            self.inside = self.runs.chances(evidence.run_odds(likely))
+        else:
+            self.inside = np.zeros_like(variance)
+        self.belief, self._ordinary, tally = evidence.decide(likely, self.inside)
+        self.pairs.choose(self.belief)
+        self.sizes.fit(tally)
+        fitted = self._peakiness * (tally[4, 0] - 1) / float(self._peaks.chances.sum())
+        self._peakiness = float(np.clip(fitted, *_PEAKS))
+        vouching = max((tally[4, 1] + 0.9) / (np.count_nonzero(self.vouched) + 1), SPURIOUS)
+        self._peaks = replace(self._peaks, chances=self._peak_chances(), vouched=vouching)
+        if len(zeros):
+            standing = power / variance
+            fits = falloff(standing, self.honest.parts, self.honest.freedom)
+            self.belief[zeros] = self._ordinary[zeros] = self._zeros.belief(standing, fits)
+
+    def _peak_chances(self) -> Array:
+        return np.minimum(self._peakiness * self._coarseness, 0.5)
+
+    def _allow_blanks(self, likely: Array, errors: Array, variance: Array) -> None:
+        """A regular scene leaves rows empty where the prior expects harmonics. An error would
+        hardly cancel such a row's value down to the noise, so the prediction is what is wrong."""
+        noise, parts = float(np.quantile(sample(variance), 0.05)), self.honest.parts
+        rows = np.flatnonzero((self._squares < 9 * noise) & (errors > 9 * variance))
+        z = self._squares[rows] / noise + FLOOR
+        blank = SPURIOUS * density(z, parts, 4) * (errors[rows] / (z * noise)) ** (parts / 2)
+        likely[[[CALM], [PEAK], [MASKED]], rows] += np.outer([1, 1, c.SPARED], blank.clip(0, 1e9))
+
+    def suspects(self, lone: bool) -> Array:
+        """A number for each group of rows that may be honest or wrong together, and else 0.
+
+        The groups are the sizes of the `lone` errors, or the runs and the loud stretches without
+        the spikes that lie in them.
+        """
+        size, inside = c.bins(self.errors), self.inside > 0.5
+        rejected = (self.belief < 0.5) & ~self.vouched
+        if lone:
+            groups = (size // 2 + 1) * (rejected & ~inside & (not self._rows.dense))
+        else:
+            swept, groups = inside[self.runs.order], np.empty(len(size), int)
+            groups[self.runs.order] = np.cumsum(swept & ~np.append(False, swept[:-1]))
+            spikes = self.sizes.lone_shares() * np.count_nonzero(inside)
+            plain = inside & (2 * spikes < np.bincount(size, inside, c.BINS))[size]
+            stretches, variance = self.honest.stretches()
+            typical = plain | (self.errors < 6 * variance)
+            groups = np.where(
+                stretches > 0, (stretches + len(size)) * typical, groups * (plain & rejected)
+            )
+        groups[self._zeros.doubted] = 0
+        return groups * (self.errors < self._peaks.bound)
+
+
+def _squares(values: Array) -> Array:
+    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2

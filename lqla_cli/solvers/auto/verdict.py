@@ -1,0 +1,88 @@
+"""The trust in all of a problem's channels, and the measurements as it would have them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.repeats import pooled
+from lqla_cli.solvers.auto.trust import Trust
+
+_WORTH = 0.1
+"""Suspects matter if they have this share of the honest residuals' energy."""
+
+
+class Verdict:
+    """`belief` and `variance` are `(channels, m)`. A row with no measurement is never believed."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, problem, rows = model, model.problem, model.rows
+        if problem.acquired is not None:
+            rows = replace(rows, sweeps=(problem.acquired, *rows.sweeps[1:]))
+        self._rows = rows if problem.known is None else rows.only(problem.known)
+        self.vouched = np.zeros(model.y.shape, bool)
+        """Rows that were rejected, and then proved to hold a part of the picture."""
+        self.belief = self.variance = np.ones(model.y.shape, np.float32)
+        self.reopen()
+
+    def reopen(self) -> None:
+        """Forget all but who is vouched for."""
+        model, known = self.model, self.model.known
+        self.trusts = [
+            Trust(y[known], self._rows, float(bound), vouched[known].copy())
+            for y, bound, vouched in zip(model.y, model.bounds, self.vouched, strict=True)
+        ]
+
+    def judge(
+        self, predicted: Array, least: float = 0.0, seen: Array | None = None, probing: bool = False
+    ) -> Array:
+        """`Trust.judge` for each channel. Returns the residuals."""
+        model, known = self.model, self.model.known
+        e = model.residuals(predicted)
+        for trust, own, values in zip(self.trusts, e, predicted, strict=True):
+            mask = None if seen is None else seen[known]
+            trust.judge(own[known], values[known], least, mask, probing)
+        self.variance = self.spread([trust.variance for trust in self.trusts], 1)
+        self.belief = self.spread([trust.belief for trust in self.trusts], 0)
+        if model.credulous:
+            self.belief[:, known] = 1
+        self.belief[np.ix_(model.mean_lost, model.mean_row)] = 0
+        return e
+
+    def spread(self, channels: list[Array], blank: int) -> Array:
+        """Values of the measured rows, with `blank` for the others."""
+        if self.model.problem.known is None:
+            return channels[0][None] if len(channels) == 1 else np.stack(channels)
+        values = np.full(self.model.y.shape, blank, channels[0].dtype)
+        values[:, self.model.known] = channels
+        return values
+
+    @property
+    def rejected(self) -> Array:
+        return self.spread(list(self.belief[:, self.model.known] < 0.5), 0)
+
+    @property
+    def pillars(self) -> Array:
+        """The rows that are never held out, since nothing could predict them."""
+        rows = np.arange(self.model.y.shape[1])[self.model.known]
+        return np.concatenate([self.model.mean_row, *(rows[t.pillars] for t in self.trusts)])
+
+    def stakes(self) -> tuple[Array, float]:
+        """The squared residuals, and the sum of them that matters beside the honest ones."""
+        errors = self.spread([trust.errors for trust in self.trusts], 0)
+        honest = np.minimum(errors, 9 * self.variance) * self.belief
+        return errors, _WORTH * float(honest.sum(dtype=float))
+
+    def suspects(self, lone: bool) -> Array:
+        """`Trust.suspects`, with numbers that differ between the channels."""
+        groups = [trust.suspects(lone) for trust in self.trusts]
+        return self.spread([(g * len(groups) + k) * (g > 0) for k, g in enumerate(groups)], 0)
+
+    def repaired(self, predicted: Array, belief: Array) -> Array:
+        """The measurements that are believed, and the predictions in place of the others.
+
+        There is no middle way, since a fit in time takes in all of an error that it half believes.
+        """
+        believed = (belief > 0.5).astype(np.float32)
+        return predicted + pooled(self.model.residuals(predicted), believed, self.model.rows)

@@ -1,0 +1,135 @@
+"""Signs that the measurements are not those of any image, as they were described."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.measurements import Measurements
+from lqla_cli.notices import notify
+from lqla_cli.sensing.base import Design
+from lqla_cli.sensing.fourier import Fourier
+from lqla_cli.sensing.hadamard import ORDERINGS, Hadamard
+from lqla_cli.solvers.solution import Solution
+from lqla_cli.solvers.statistics import sample
+
+_UNPREDICTED = 0.97
+"""The `fit_error` from which a fit is no better than a blank image."""
+_NEGATIVE = 0.35
+"""The share of the contrast that noise and ringing cannot put below zero. All of it is 0.5."""
+_FALLING = 0.12
+"""A clear difference in the correlation of the values' sizes with their rows' coarseness."""
+_FEWEST = 256
+"""Fewer values show these signs by chance."""
+
+
+def warn_of_misfit(measurements: Measurements, solution: Solution) -> None:
+    """A smooth image fits a part of almost any data, so `fit_error` alone does not tell."""
+    if len(measurements.rows) < _FEWEST:
+        return
+    sign = (
+        _no_phase(measurements)
+        or _other_ordering(measurements)
+        or _negative_light(measurements, solution.x)
+        or _unpredicted(measurements, solution)
+    )
+    if sign:
+        notify(
+            f"no image explains the data, so the result is not to be trusted: {sign}. "
+            f"The likely causes are {_causes(measurements.design)}"
+        )
+
+
+def _causes(design: Design) -> str:
+    own = "a wrong --matrix, --order or --shape"
+    if isinstance(design, Hadamard):
+        own = "a wrong --ordering, --order or --shape"
+    elif isinstance(design, Fourier):
+        own = "k-space without its phase, a wrong --mask, --centred or --real"
+    return f"{own}, readings that come one pattern late, and too few or too noisy measurements"
+
+
+def _no_phase(measurements: Measurements) -> str | None:
+    """Moduli alone, as they are or with the ramp of `--origin centre`."""
+    if not isinstance(measurements.design, Fourier):
+        return None
+    y, (height, width) = sample(np.atleast_2d(measurements.y)), measurements.shape
+    down, across = np.divmod(sample(measurements.rows), width)
+    ramp = np.exp(2j * np.pi * (down * (height // 2) / height + across * (width // 2) / width))
+    for values in (y, y * ramp):
+        if _varied(y) and np.mean(np.abs(np.angle(values)) < 1e-6, where=y != 0) > 0.99:
+            return "every value is real and positive"
+    return None
+
+
+def _varied(y: Array) -> bool:
+    """Not so the spectrum of a point or a constant, which needs no phase."""
+    sizes = np.abs(y)
+    return bool(np.median(sizes) > 1e-9 * sizes.max() and np.ptp(sizes) > 1e-6 * sizes.max())
+
+
+def _other_ordering(measurements: Measurements) -> str | None:
+    design, y = measurements.design, measurements.y
+    if not isinstance(design, Hadamard) or design.permutation is not None:
+        return None
+    others = {
+        f"--ordering {name}": replace(measurements, design=replace(design, ordering=name))
+        for name in ORDERINGS
+        if name != design.ordering
+    }
+    for shift, word in ((-1, "late"), (1, "early")):
+        moved = np.roll(y, shift * (1 + design.pairs), axis=-1)
+        others[f"readings taken as one pattern {word}"] = replace(measurements, y=moved)
+    falls = {name: _fall(other) for name, other in others.items()}
+    best = max(falls, key=falls.__getitem__)
+    if falls[best] > max(_fall(measurements), _FALLING) + _FALLING:
+        return f"the values fit far better with {best}"
+    return None
+
+
+def _fall(measurements: Measurements) -> float:
+    """How surely the values grow smaller towards the fine rows, as those of most scenes do: the
+    correlation of their ranks. It is 0 if the rows have no such order."""
+    problem = measurements.problem()
+    rows = problem.operator.describe()
+    if rows.rank is None or rows.dense:
+        return 0.0
+    sizes = np.abs(problem.y).sum(axis=0)
+    sizes = np.maximum(sizes, 1e-9 * sizes.max())  # rounding errors say nothing
+    ranks = [np.searchsorted(np.sort(v), v) for v in (sample(sizes), sample(rows.rank))]
+    a, b = (values - values.mean() for values in ranks)
+    return -float(a @ b) / ((energy(a) * energy(b)) ** 0.5 or 1)
+
+
+def _negative_light(measurements: Measurements, x: Array) -> str | None:
+    """Data whose mean was taken away on purpose has none at all, and passes."""
+    signed = measurements.pixel_type is not None and np.dtype(measurements.pixel_type).kind != "u"
+    if signed or np.iscomplexobj(x) or not x.any():
+        return None
+    x = x / np.abs(x).max()
+    contrast, mean = energy(x - x.mean()), abs(x.mean())
+    if _NEGATIVE * contrast < energy(x.clip(None, 0)) and 1e-6 * x.std() < mean < x.std():
+        return "much of it is negative, which light cannot be (unless the detector is AC-coupled)"
+    return None
+
+
+def _unpredicted(measurements: Measurements, solution: Solution) -> str | None:
+    """Held-out rows are fine ones. They may be all noise where coarse ones show a picture."""
+    error = solution.parameters.get("fit_error")
+    if not isinstance(error, float) or error < _UNPREDICTED or _fall(measurements) > _FALLING:
+        return None
+    if _has_peaks(measurements, solution):
+        return None
+    return "measurements that the fit did not see are predicted no better than by a blank image"
+
+
+def _has_peaks(measurements: Measurements, solution: Solution) -> bool:
+    """Whether the image holds far more than values of the usual size would give it, as that of a
+    grating does, or the data holds nothing but its mean."""
+    problem, x = measurements.problem(), solution.x
+    usual = float(np.median(np.abs(problem.y))) / 0.6745
+    exact = max(x.std(), np.abs(solution.residuals).max()) <= 1e-4 * np.abs(x).max()
+    if exact or usual <= 1e-6 * np.abs(x).max():
+        return True
+    detail = (x - x.mean(axis=(1, 2), keepdims=True)) / usual
+    return bool(problem.operator.describe().kinds) and energy(detail) > 2 * problem.y.size

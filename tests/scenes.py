@@ -1,0 +1,91 @@
+"""Test targets unlike photographs, and faults whose places are known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqla_cli.sensing.hadamard import Hadamard
+
+_LETTERS = ("#### #..# ###. #...", "#... #..# #..# #...", "###. #### ###. #...")
+_LETTERS += ("#... #..# #.#. #...", "#### #..# #..# ####")
+
+
+def targets(n=128):
+    """By name, in 8 bits. Those that end in `_off` are not centred."""
+    i, j = np.indices((n, n))
+    rng = np.random.default_rng(5)
+    found = {}
+    for suffix, (down, across) in (("", (0, 0)), ("_off", (0.09, -0.13))):
+        v, u = (i + 0.5) / n - 0.5 - down, (j + 0.5) / n - 0.5 - across
+        r, angle = np.hypot(u, v), np.arctan2(v, u)
+        found |= {
+            "ring" + suffix: (r > 0.2) & (r < 0.28),
+            "rings" + suffix: (np.cos(50 * r) > 0) & (r < 0.35),
+            "star" + suffix: (np.cos(12 * angle) > 0) & (r < 0.35),
+            "cross" + suffix: (np.minimum(abs(u), abs(v)) < 0.04) & (r < 0.3),
+            "strip" + suffix: (abs(u) < 1.6 / n) & (abs(v) < 0.35),
+            "dot" + suffix: r < 0.04,
+            "blob" + suffix: np.exp(-((r / 0.15) ** 2)),
+        }
+    glyphs = np.pad(np.array([[c == "#" for c in line] for line in _LETTERS]), ((7, 9), (1, 1)))
+    bars = np.zeros((n, n))
+    for k, width in enumerate((n // 14, n // 21, n // 32, n // 64)):
+        left = n // 16 + (0, n * 3 // 8, n * 5 // 8, n * 13 // 16)[k]
+        three = (j >= left) & (j < left + 5 * width) & ((j - left) // width % 2 == 0)
+        bars += three & (i > n // 10) & (i <= n // 10 + 5 * width)
+        bars += three.T & (j > n // 2) & (j <= n // 2 + 5 * width) & (i > n // 2)
+    stars = np.zeros((n, n))
+    stars[rng.integers(n, size=25), rng.integers(n, size=25)] = rng.uniform(0.4, 1, 25)
+    found |= {
+        "letters": glyphs[i * len(glyphs) // n, j * glyphs.shape[1] // n],
+        "bars": bars.clip(0, 1),
+        "wedge": j * 8 // n / 7,
+        "barcode": (np.repeat(np.arange(n) % 2, rng.integers(2, 7, n))[j]) * 0.8 + 0.1,
+        "dots": np.hypot(i % (n // 8) - n // 16, j % (n // 8) - n // 16) < n / 40,
+        "points": stars,
+        "slant": 0.2 + 0.6 * (j - n / 2 > 0.12 * (i - n / 2)),
+        "fringes": 0.5 + 0.4 * np.cos(2 * np.pi * (5.3 * i + 9.6 * j) / n),
+    }
+    return {
+        name: np.round(255 * image.astype(float)).astype(np.uint8) for name, image in found.items()
+    }
+
+
+def noisy(measurements, rng, deviation=0.01):
+    """With white noise of this deviation, in units of the image."""
+    return replace(measurements, y=measurements.y + deviation * _draws(measurements, rng))
+
+
+def _draws(measurements, rng):
+    y = measurements.y
+    draws = rng.standard_normal(y.shape)
+    if np.iscomplexobj(y):
+        draws = (draws + 1j * rng.standard_normal(y.shape)) / 2**0.5
+    return draws / measurements.scale
+
+
+FAULTS = ("10% spikes", "30% spikes", "bursts", "10% zeros", "lines")
+
+
+def struck(measurements, fault, rng, size=None):
+    """The faulty measurements, and those that a solver told of the faults would get.
+
+    Errors are 1.5 to 4.5 in units of the image, or else `size` deviations of the values. The first
+    value is spared: for a spectrum it is the mean, which no other row sees.
+    """
+    y, rows, m = measurements.y, measurements.rows, len(measurements.rows)
+    if fault == "bursts":
+        starts = rng.integers(m - m // 136, size=6)
+        wrong = np.isin(np.arange(m), starts[:, None] + np.arange(m // 136))
+    elif fault == "lines":
+        line = rows // measurements.shape[1]
+        if isinstance(measurements.design, Hadamard):
+            line = measurements.design.frequencies(measurements.shape, rows)[0]
+        wrong = np.isin(line, rng.choice(np.unique(line)[1:], 3, replace=False))
+    else:
+        wrong = rng.random(m) < int(fault[:2]) / 100
+    wrong[0] = False
+    sizes = size * y.std() if size else rng.uniform(1.5, 4.5, m) / measurements.scale
+    errors = -y if "zeros" in fault else sizes * np.sign(_draws(measurements, rng))
+    told = replace(measurements, y=y[~wrong], rows=rows[~wrong])
+    return replace(measurements, y=y + wrong * errors), told

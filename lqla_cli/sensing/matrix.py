@@ -11,6 +11,8 @@ from lqla_cli.sensing.base import Design, ImageOperator, Problem
 from lqla_cli.sensing.linear import largest_eigenvalue
 from lqla_cli.sensing.rows import AS_STORED, Rows
 
+_FEW = 16
+"""A pattern of more pixels than this averages over the details that it sees."""
 _RIDGE = 0.1
 """Keeps `unmix` bounded where patterns nearly repeat each other."""
 
@@ -100,7 +102,12 @@ class BlockOperator(ImageOperator):
         return self.relax(values, 1 / (_RIDGE * self.typical_gain)) * (1 + 1 / _RIDGE)
 
     def describe(self) -> Rows:
-        return Rows(neighbours=AS_STORED)
+        squares = np.abs(self._single / np.abs(self._matrix).max()) ** 2
+        support = squares.sum(axis=1) ** 2 / (np.einsum("ij,ij->i", squares, squares) + 1e-30)
+        if np.median(support) > min(_FEW, squares.shape[1] / 4):
+            return Rows(neighbours=AS_STORED)
+        blocks = self._blocks[0] * self._blocks[1]
+        return Rows(support=np.tile(support.clip(1), blocks).astype(np.float32))
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:

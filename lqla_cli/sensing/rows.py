@@ -33,6 +33,8 @@ class Rows:
     """True for the rows that read the conjugate of their family's value."""
     sweeps: tuple[Order, ...] = (AS_STORED,)
     """Orders in which the rows may have been acquired."""
+    support: Array | None = None
+    """For patterns that light only a few pixels, as a raster's do: about how many."""
     gratings: bool = True
     """Whether a regular pattern in the scene may put its energy in one row alone."""
 
@@ -55,6 +57,7 @@ class Rows:
             picked(self.families),
             picked(self.conjugate),
             tuple(map(reordered, self.sweeps)),
+            picked(self.support),
             self.gratings,
         )
 

@@ -8,14 +8,18 @@ from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import clip
+from lqla_cli.solvers.statistics import clip, sample
 from lqla_cli.solvers.trace import Trace
 
 _TOL = 2e-3
 _BAND = 64
 """Rows of about one frequency whose residuals are compared with the noise together."""
-_MARGIN = 1.5
+_MARGIN = 1.2
 """How far their variance may exceed the noise's by chance."""
+_ORDER = 4
+"""Of the differences that pick out the finest detail."""
+_FLAT = 0.15
+"""The share of a picture that has none to speak of."""
 _EXACT = 1e3
 """A curvature of the loss at which it is met in full, for all but the weakest directions."""
 
@@ -60,19 +64,49 @@ def within_noise(verdict: Verdict, x: Array) -> Array:
     """`x`, with as much of the believed residuals put back as noise cannot account for.
 
     The noise is white. So it is no larger than the error of the quietest rows, or than repeated
-    rows show it to be, and whatever a band of frequencies has beyond that is the picture's.
+    rows or the finest detail show it to be, and whatever a band of frequencies has beyond that is the picture's.
     """
     model, believed = verdict.model, verdict.belief > 0.5
     e, m = model.residuals(model.forward(x)) * believed, model.y.shape[1]
     bands = np.arange(m) * max(m // _BAND, 1) // m
     if model.rows.frequency is not None:
         bands[np.argsort(model.rows.frequency, kind="stable")] = bands.copy()
-    for own, counted, trust in zip(e, believed, verdict.trusts, strict=True):
-        noise = min(float(np.quantile(trust.variance, 0.05)), trust.pairs.variance / 2)
+    finest = _finest_noise(model, x, pooled(e, believed.astype(np.float32), model.rows))
+    for own, counted, trust, most in zip(e, believed, verdict.trusts, finest, strict=True):
+        noise = min(trust.honest.noise(), trust.pairs.variance / 2, most)
         allowed = _MARGIN * noise * np.bincount(bands, counted)
         found = np.maximum(np.bincount(bands, np.abs(own) ** 2), allowed + 1e-30)
         own *= (1 - allowed / found)[bands]
     return x + _least_squares(model, pooled(e, believed.astype(np.float32), model.rows))
+
+
+def _finest_noise(model: Model, x: Array, e: Array) -> Array:
+    """For each channel, the variance of the noise that would alone give the finest detail of the
+    image that fits exactly. Pictures have little there, whatever the rows are."""
+    if min(model.problem.shape) < 4 * _ORDER:
+        return np.full(len(e), np.inf)
+    draws = np.random.Generator(np.random.PCG64(0)).standard_normal((2, *e.shape), np.float32)
+    noise = (draws[0] + 1j * draws[1]) / 2**0.5 if np.iscomplexobj(e) else draws[0]
+    sizes = []
+    for image in (x + _least_squares(model, e), _least_squares(model, noise)):
+        detail = np.diff(np.diff(model.to_channels(model.cropped(image)), _ORDER, 1), _ORDER, 2)
+        sizes.append(np.quantile(np.abs(sample(detail.reshape(len(e), -1))), _FLAT, axis=1))
+    return (sizes[0] / sizes[1]) ** 2
+
+
+def without_inventions(model: Model, x: Array, held: tuple[float, float] | None) -> Array:
+    """`x`, with less of what the prior filled in if that was far worse than nothing in the held-out
+    rows, as it is where the prior sharpens a sine into a square wave.
+
+    `held` is the share of the predictions that the values bore out, and the predictions' energy
+    for each row. They count as far as those rows saw some of what was filled in.
+    """
+    if held is None:
+        return x
+    filled = x - _least_squares(model, model.forward(x))
+    unseen = energy(filled) / filled.size / 10
+    kept = (held[0] * held[1] + unseen) / (held[1] + unseen + 1e-30)
+    return x - (1 - min(max(kept, 0), 1)) * filled
 
 
 def beside_linear(verdict: Verdict, x: Array, guide: Array) -> tuple[Array, float]:

@@ -92,11 +92,12 @@ class MessagePassing:
         model, verdict = self.model, self.verdict
         e = verdict.judge(model.forward(self.r2))
         squares, belief = e * e, verdict.belief
-        w, z = sample(belief), sample(squares) / sample(verdict.variance)
+        variance = np.maximum(verdict.variance, squares * verdict.vouched)  # those are no errors
+        w, z = sample(belief), sample(squares) / sample(variance)
         freedom, slope = (
             (np.inf, np.ones((1, 1), np.float32)) if model.credulous else _best_score(w, z)
         )
-        weights, kappa = 1 / (1 + squares / (freedom * verdict.variance)), 1 / (model.ratio * slope)
+        weights, kappa = 1 / (1 + squares / (freedom * variance)), 1 / (model.ratio * slope)
         believed = sample(squares)[w > 0.5].sum(), np.square(self._blank[w > 0.5]).sum()
         weights *= belief
         width = min(freedom, _FREEDOMS[-1]) ** 0.5 / 2  # the most that ψ pulls, in deviations

@@ -36,6 +36,8 @@ class Tuned:
     settled: bool
     flat: bool = False
     """Whether the image is made of flat regions with sharp edges."""
+    misled: tuple[float, float] | None = None
+    """If the prior misled on the held-out rows, what `without_inventions` needs to know."""
 
 
 class Model(Operator):

@@ -85,12 +85,12 @@ class Peaks:
     """The largest size."""
     rest: float
     grating: float
-    """The factor on the chance of a peak that is above the envelope or far out, and below `rest`."""
+    """The factor on the chance of a peak below `rest` that is far out, or above the envelope."""
 
 
 @cache
 def curves_for(parts: int, freedom: int) -> Array:
-    """By squared standardised residual: the t's density, and whether it stands out, well and far."""
+    """By squared standardised residual: the t's density, and three degrees of standing out."""
     middles = ((np.arange(_STEPS, dtype=np.int32) + _LOWEST) << _SHIFT) + (1 << _SHIFT - 1)
     z = middles.view(np.float32).astype(float)
     return np.stack([density(z, parts, freedom), *(stands_out(z / k) for k in (1, 2, 64))], axis=1)

@@ -59,12 +59,12 @@ class Pairs:
             (table[kind, self._bins] + table[novel, 0]) * self._per_area
             for kind, novel in ((c.LONE, c.LONE_NOVEL), (c.RUN, c.RUN_NOVEL))
         )
-        # Two errors of one size agree by chance about as often as the gap is small beside them.
-        support = self._agreement * (1 - (1 - c.SPARED) * swept) / total
-        support = np.minimum(support, 10 + np.sqrt(errors[own] / self.variance) / 3)
-        support += ((1 - swept) * single + swept * running) / total
+        agreed = self._agreement * (1 - (1 - c.SPARED) * swept) / total
+        support = agreed + ((1 - swept) * single + swept * running) / total
+        # Two spikes of one size agree by chance about as often as the gap is small beside them.
+        luck = np.maximum(agreed / (10 + np.sqrt(errors[own] / self.variance) / 3), 1)
         real = likely[LONE, own] / (likely[LONE, own] + absorbed[own] + 1e-35)
-        struck = (right * single * areas[own] + wrong * lone[own]) / total
+        struck = (right * single * areas[own] + wrong * lone[own] * luck) / total
         likely[:, own] = np.clip(
             [
                 calm[own] * support,
@@ -75,7 +75,7 @@ class Pairs:
                 (right * running * areas[own] + wrong * run[own]) / total,
             ],
             1e-32,
-            1e12,
+            1e30,
         )
 
     def choose(self, belief: Array) -> None:

@@ -11,7 +11,13 @@ from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto.coarse import fit_coarse
 from lqla_cli.solvers.auto.doubts import voice_doubts
-from lqla_cli.solvers.auto.finish import beside_linear, rho_for, run_admm, within_noise
+from lqla_cli.solvers.auto.finish import (
+    beside_linear,
+    rho_for,
+    run_admm,
+    within_noise,
+    without_inventions,
+)
 from lqla_cli.solvers.auto.hearings import appeal
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.model import Model, Tuned
@@ -23,6 +29,8 @@ from lqla_cli.solvers.solution import Progress, Solution
 from lqla_cli.solvers.trace import Trace
 
 MAX_ITER = 1000
+_NEARLY_ALL = 0.9
+"""Below this ratio, a white operator's linear image is too poor to guard against."""
 _TRIALS = 3
 """How often the verdict may be reached anew, before the fit and again after it."""
 
@@ -42,15 +50,17 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
             break
         verdict.reopen()
         verdict.judge(model.forward(start))
-    guide, tuned = tuned.x, tuner.with_prior(tuned)
+    first, tuned = tuned, tuner.with_prior(tuned)
     if settings.mu is not None:
         tuned = _at_mu(verdict, tuned, settings.mu, trace)
     x, finished = run_admm(model, tuned, settings.tol, trace)
     parameters = model.stated(tuned, rho_for(tuned)) | {"fit_error": tuned.fit_error}
-    if not white and settings.mu is None:
-        x = within_noise(verdict, x)
-        if prior.exact:
-            x, parameters["linear_share"] = beside_linear(verdict, x, within_noise(verdict, guide))
+    if settings.mu is None and not (white and model.ratio < _NEARLY_ALL):
+        x = _guarded(verdict, x, tuned)
+        if prior.exact and not white:
+            guide = _guarded(verdict, first.x, first)
+            x, parameters["linear_share"] = beside_linear(verdict, x, guide)
+    verdict.judge_mean(x)
     if model.priors.kind is not prior:
         parameters["prior_kept"] = model.priors.kind.name
     solution = Solution(
@@ -65,6 +75,10 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     )
     voice_doubts(verdict, problem, solution)
     return solution
+
+
+def _guarded(verdict: Verdict, x: Array, tuned: Tuned) -> Array:
+    return without_inventions(verdict.model, within_noise(verdict, x), tuned.misled)
 
 
 def _first_verdict(verdict: Verdict, white: bool, progress: Progress) -> Array:

@@ -135,11 +135,16 @@ class Search:
     def held_out(self, point: Point) -> Array:
         return self._model.residuals(point.fit.Ax)[:, self._held]
 
-    def fit_error(self, point: Point) -> float | None:
+    def _tested(self, point: Point) -> tuple[float | None, tuple[float, float] | None]:
+        """`Tuned.fit_error` and `Tuned.misled`."""
         believed = self._verdict.belief[:, self._held] > 0.5
         blank = self._model.residuals(self._model.forward(self._model.flat_image()))
-        before = energy(blank[:, self._held][believed])
-        return (energy(self.held_out(point)[believed]) / before) ** 0.5 if before else None
+        values, errors = blank[:, self._held][believed], self.held_out(point)[believed]
+        before, after, predicted = energy(values), energy(errors), energy(values - errors)
+        misled = None
+        if after > 2 * before:
+            misled = (before + predicted - after) / (2 * predicted), predicted / len(values)
+        return (after / before) ** 0.5 if before else None, misled
 
     def result(self, best: Point, judging: bool) -> Tuned:
         """Settle at the best levels, with all the rows."""
@@ -158,8 +163,11 @@ class Search:
         x, limit = point.fit.x, 4 * np.sqrt(verdict.variance)
         pulls = best.gamma * np.abs(self._model.residuals(point.fit.Ax))
         limits = verdict.belief * np.maximum(limit, 2 * pulls)
-        typical, error = float(np.median(limit[:, self._model.known])), self.fit_error(best)
-        return Tuned(x, best.penalties(), best.gamma, limits, typical, error, stillness.still)
+        typical, (error, misled) = float(np.median(limit[:, self._model.known])), self._tested(best)
+        settled = stillness.still
+        return Tuned(
+            x, best.penalties(), best.gamma, limits, typical, error, settled, misled=misled
+        )
 
     def _step(self, point: Point, descent: Descent, used: Array) -> tuple[Point, float]:
         verdict, fit = self._verdict, point.fit

@@ -38,7 +38,7 @@ ENVELOPE = 0.9
 _PEAKS, _PEAK_FALL = (0.1, 3.0), 1.3
 """A row holds a peak with a chance of c / rank^_PEAK_FALL, where c is fitted within this range.
 The higher, the more gratings are kept, and the more spikes among the coarse rows."""
-_GRATING = 0.01
+_GRATING = 0.002
 """A scene that is rich in other ways is so much less likely to hold a peak above the envelope."""
 _RARE = 0.002
 """Errors of a size that has less than this density are of no known kind."""
@@ -65,7 +65,8 @@ class Trust:
         self._zeros = Zeros(y, rows)
         self.pairs = Pairs(y, rows, self._zeros.doubted, parts)
         self.belief = self._ordinary = self.variance = np.ones(m, np.float32)
-        """For each row, the chance that it is honest, or too little wrong to tell."""
+        """For each row, the chance that it is honest, or too little wrong to tell; the chance
+        that it is no peak either; and its variance in that case."""
         self.inside = self.errors = np.zeros(m, np.float32)
         """The chance that it lies in a run, and its squared residual."""
         self.pillars = np.zeros(0, int)
@@ -85,6 +86,10 @@ class Trust:
         if seen is not None:
             errors = self._as_if_unseen(errors, seen)
         self.errors = errors
+        if (support := self._rows.support) is not None:
+            # An edge or a point can put such a row off by the whole brightness of the picture.
+            brightest = np.quantile(sample(power / support), 0.99)
+            self._envelope = np.float32(max(brightest, FLOOR)) * support
         self.honest.see(errors, power, self.vouched)
         if not self._rounds:
             self._start(power, least)
@@ -105,7 +110,7 @@ class Trust:
         variance, tally = self.honest.variance(least), np.zeros((4, c.BINS))
         if self._rows.gratings:
             rest = float(np.minimum(self.errors, 4 * variance).sum())
-            self._peaks = replace(self._peaks, rest=10 * rest, grating=_GRATING)
+            self._peaks = replace(self._peaks, rest=100 * rest, grating=_GRATING)
         envelope = np.broadcast_to(self._envelope, variance.shape)
         errors, variance, envelope, counted = (
             sample(values).astype(float)
@@ -163,7 +168,8 @@ class Trust:
             self.belief[zeros] = self._ordinary[zeros] = self._zeros.belief(standing, fits)
 
     def _peak_chances(self) -> Array:
-        return np.minimum(self._peakiness * self._coarseness, 0.5)
+        """Even the finest rows have a peak or two between them."""
+        return (self._peakiness * self._coarseness).clip(2 / len(self.vouched), 0.5)
 
     def _allow_blanks(self, likely: Array, errors: Array, variance: Array) -> None:
         """A regular scene leaves rows empty where the prior expects harmonics. An error would
@@ -173,6 +179,10 @@ class Trust:
         z = self._squares[rows] / noise + FLOOR
         blank = SPURIOUS * density(z, parts, 4) * (errors[rows] / (z * noise)) ** (parts / 2)
         likely[[[CALM], [PEAK], [MASKED]], rows] += np.outer([1, 1, c.SPARED], blank.clip(0, 1e9))
+
+    def is_spike(self, size: float) -> bool:
+        """Whether lone errors of about this size have been seen."""
+        return bool(self.sizes.table[c.LONE, c.bins(np.array([size**2]))[0]] > _RARE)
 
     def suspects(self, lone: bool) -> Array:
         """A number for each group of rows that may be honest or wrong together, and else 0.

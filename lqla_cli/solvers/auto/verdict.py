@@ -68,6 +68,25 @@ class Verdict:
         rows = np.arange(self.model.y.shape[1])[self.model.known]
         return np.concatenate([self.model.mean_row, *(rows[t.pillars] for t in self.trusts)])
 
+    def judge_mean(self, x: Array) -> None:
+        """No other row sees the mean. But light is never negative, so a spike there shows if it
+        takes the darkest parts of the image below zero, by a spike's size."""
+        model = self.model
+        if (
+            model.credulous
+            or not len(model.mean_row)
+            or np.iscomplexobj(x)
+            or min(x.shape[1:]) < 16
+        ):
+            return
+        (height, width), gain = (side // 4 * 4 for side in x.shape[1:]), x[0].size ** 0.5
+        for k, (image, trust) in enumerate(zip(model.to_channels(x), self.trusts, strict=True)):
+            patches = image[:height, :width].reshape(-1, 4, width // 4, 4).mean(axis=(1, 3))
+            depth = -float(np.quantile(patches, 0.02))
+            clear = depth > 2 * float(np.median(trust.variance)) ** 0.5
+            if clear and patches.mean() > 0 and trust.is_spike(depth * gain):
+                model.mean_lost[k], self.belief[k, model.mean_row] = True, 0
+
     def stakes(self) -> tuple[Array, float]:
         """The squared residuals, and the sum of them that matters beside the honest ones."""
         errors = self.spread([trust.errors for trust in self.trusts], 0)

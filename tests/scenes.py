@@ -89,3 +89,23 @@ def struck(measurements, fault, rng, size=None):
     errors = -y if "zeros" in fault else sizes * np.sign(_draws(measurements, rng))
     told = replace(measurements, y=y[~wrong], rows=rows[~wrong])
     return replace(measurements, y=y + wrong * errors), told
+
+
+def regular(n=128):
+    """Scenes whose spectra are a few peaks, by name, in 8 bits."""
+    i, j = np.indices((n, n))
+    found = {
+        "square": np.maximum(abs(i - n / 2 + 0.5), abs(j - n / 2 + 0.5)) < n / 4,
+        "halves": j >= n // 2,
+        "stripes": j * 16 // n % 2,
+        "checker": (i * 8 // n + j * 8 // n) % 2,
+        "sine": 0.5 + 0.4 * np.sin(2 * np.pi * 8 * j / n),
+    }
+    return {name: np.round(255.0 * image).astype(np.uint8) for name, image in found.items()}
+
+
+def central_lines(n, count, rng):
+    """A column that is true for `count` lines of centred k-space, with the 24 central ones."""
+    taken = abs(np.arange(n) - n / 2 + 0.5) < 12
+    taken[rng.choice(np.flatnonzero(~taken), count - 24, replace=False)] = True
+    return taken[:, None]

@@ -55,6 +55,30 @@ def test_adjoint(example):
     assert np.vdot(A.forward(x), e).real == pytest.approx(np.vdot(x, A.adjoint(e)).real)
 
 
+def test_the_description_of_the_rows_is_true(example):
+    A, x, _ = example
+    y, rows = A.forward(x), A.describe()
+    for order in rows.sweeps:
+        assert sorted(np.arange(y.shape[1])[order]) == list(range(y.shape[1]))
+    assert np.allclose(A.surviving(1), 1) and np.all(A.surviving(4) <= 1)
+    if rows.families is not None:
+        y = y if rows.conjugate is None else np.where(rows.conjugate, y.conj(), y)
+        _, first, family = np.unique(rows.families, return_index=True, return_inverse=True)
+        assert np.allclose(y, y[:, first[family]])
+    kept = np.arange(y.shape[1]) % 3 > 0
+    assert all(len(np.unique(order)) == kept.sum() for order in rows.only(kept).sweeps)
+
+
+@pytest.mark.parametrize("design", [Hadamard(), Fourier(complex_image=True)], ids=str)
+def test_what_survives_a_blur_is_as_stated(design):
+    A = design.operator((32, 32), np.arange(1024))
+    patterns = A.adjoint(np.eye(1024))
+    blurred = sum(np.roll(patterns, shift, (1, 2)) for shift in np.ndindex(2, 2)) / 4
+    coarse = A.describe().frequency < 12
+    found = np.sum(np.abs(blurred) ** 2, axis=(1, 2))
+    assert np.allclose(A.surviving(2)[coarse], found[coarse], atol=0.07)
+
+
 def test_relax_inverts_its_matrix(example):
     A, _, e = example
     z = A.relax(e, 2.5)

@@ -18,7 +18,7 @@ _WIDTH = math.log(2) / 2
 _SPAN = 20.0
 """The range, in the logarithm, of the sizes that an error never seen before may have."""
 _NOVEL = 0.02
-"""The share of errors that are expected to be of such a size."""
+"""The least share of the errors in runs that are expected to be of such a size."""
 _CONVINCING = 5.0
 """The most that one row may count towards a run. The lower, the longer a run must be."""
 SPARED = 0.02
@@ -68,7 +68,8 @@ class Sizes:
         run = (1 - lent) * (1 - novel) * run / (run.sum() or 1) + lent * lone / (lone.sum() or 1)
         novel *= 1 - lent
         table[LONE], table[RUN] = lone / _WIDTH, run / _WIDTH
-        table[LONE_NOVEL] = (0.5 + _NOVEL * tally[0].sum()) / outside / _SPAN
+        # Errors of a size not yet seen are about as common as those of a size seen just once.
+        table[LONE_NOVEL] = (0.5 + tally[0][tally[0] <= 2].sum()) / outside / _SPAN
         table[RUN_NOVEL] = novel / _SPAN
         table[LONE_HIDDEN] = 1 - np.einsum("se,e->s", _VISIBLE, lone)
         table[RUN_HIDDEN] = np.maximum(1 - np.einsum("se,e->s", _VISIBLE, run) - novel, SPARED)

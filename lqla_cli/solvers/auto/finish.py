@@ -63,8 +63,8 @@ def run_admm(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tup
 def within_noise(verdict: Verdict, x: Array) -> Array:
     """`x`, with as much of the believed residuals put back as noise cannot account for.
 
-    The noise is white. So it is no larger than the error of the quietest rows, or than repeated
-    rows or the finest detail show it to be, and whatever a band of frequencies has beyond that is the picture's.
+    The noise is white. So it is no larger than the quietest rows' error, or than repeated rows or
+    the finest detail show it to be. Whatever a band of frequencies has beyond it is the picture's.
     """
     model, believed = verdict.model, verdict.belief > 0.5
     e, m = model.residuals(model.forward(x)) * believed, model.y.shape[1]

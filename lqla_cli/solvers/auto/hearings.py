@@ -19,8 +19,10 @@ _THRESHOLDS = 3 * 0.7 ** np.arange(5)
 """Of the steps of an appeal's fits, in those that would just remove white noise."""
 _SURENESS = (0.5, 0.9)
 """By what share an honest group's right signs lead its wrong ones, in a hard and an easy scene."""
-_PROOF = {False: 8.0, True: 5.0}
-"""The log of the odds that a run needs, and a size of lone errors, of which fewer are tried."""
+_PROOF = 8.0
+"""The log of the odds that a run needs. Less would let some bursts through by chance."""
+_LONE_PROOF = (5.0, 0.15)
+"""The same for a size of lone errors, and the least for each row: they hold some picture too."""
 _FEWEST = 24
 """Smaller groups could not reach those odds, and may reach them together."""
 
@@ -61,7 +63,7 @@ def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
     a group's residuals right, that group holds a part of the picture.
     """
     model, groups = verdict.model, verdict.suspects(lone)
-    if np.count_nonzero(groups) < _PROOF[False] or model.credulous:
+    if np.count_nonzero(groups) < _PROOF or model.credulous:
         return False
     errors, worth = verdict.stakes()
     if errors[groups > 0].sum() <= worth:
@@ -69,15 +71,17 @@ def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
     start = Fit.at(model, x)
     e = model.residuals(start.Ax)
     groups = np.unique(groups, return_inverse=True)[1].reshape(groups.shape)
-    won, proof = 0.0, _PROOF[lone]
+    won = 0.0
     for _ in range(1 if lone else 3):
         if errors[groups > 0].sum() <= worth or won > worth:
             break
         odds, sizes = _evidence(verdict, start, e, groups), np.bincount(groups.ravel())
-        own, small = _either(odds), (sizes < _FEWEST) & (not lone)
-        own += 0 if lone else _falling(model, e, groups)
-        together = _either(odds[:, small].sum(axis=1)) > proof
-        honest = (own > proof) | (small & (own > 0) & together)
+        if lone:
+            honest = _either(odds) > np.maximum(_LONE_PROOF[0], _LONE_PROOF[1] * sizes)
+        else:
+            own, small = _either(odds) + _falling(model, e, groups), sizes < _FEWEST
+            together = _either(odds[:, small].sum(axis=1)) > _PROOF
+            honest = (own > _PROOF) | (small & (own > _PROOF / 4) & together)
         energies = np.bincount(groups.ravel(), (errors * (groups > 0)).ravel())
         verdict.vouched |= honest[groups]
         won += energies[honest].sum()

@@ -41,7 +41,7 @@ class Honest:
         if rows.frequency is not None and rows.rank is not None:
             f, rank = 1 / (rows.frequency + _CORE), 1 / (rows.rank + _CORE)
             shapes += [f**4] if rows.dense else [f, f**2, rank, rank**2]
-            shapes += [kind * shape for kind in rows.kinds for shape in (f, f**2)]
+            shapes += [kind * shape for kind in rows.kinds for shape in (shapes[0], f, f**2)]
             coarsest = np.argsort(rows.rank, kind="stable")[: _SAMPLE // 8]
             self._sample = np.union1d(self._sample, coarsest)
         changing = (not rows.dense) + (self._neighbours is not None)

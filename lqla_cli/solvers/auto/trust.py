@@ -59,6 +59,8 @@ class Trust:
             self._coarseness = rows.rank**-_PEAK_FALL
             if not rows.dense:
                 self._envelope = (bound / 2 * rows.rank**-ENVELOPE) ** 2 + self._envelope
+        elif rows.support is not None:  # any such row may lie on an edge
+            self._coarseness = np.full(m, _PEAKS[0], np.float32)
         self._peakiness = _PEAKS[1]
         self._peaks = Peaks(self._peak_chances(), 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
         self._squares = _squares(y) if rows.kinds else _NONE
@@ -159,7 +161,7 @@ class Trust:
         self.pairs.choose(self.belief)
         self.sizes.fit(tally)
         fitted = self._peakiness * (tally[4, 0] - 1) / float(self._peaks.chances.sum())
-        self._peakiness = float(np.clip(fitted, *_PEAKS))
+        self._peakiness = float(np.clip(fitted, *_PEAKS)) if self._rounds else _PEAKS[1]
         vouching = max((tally[4, 1] + 0.9) / (np.count_nonzero(self.vouched) + 1), SPURIOUS)
         self._peaks = replace(self._peaks, chances=self._peak_chances(), vouched=vouching)
         if len(zeros):

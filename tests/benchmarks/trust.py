@@ -1,0 +1,154 @@
+"""Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
+
+The sections are harm, faults, scans and steadiness. The scenes of ../shared are among the targets
+where they are present, and `scans` is passed over without them.
+"""
+
+import sys
+import zlib
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+from tests.benchmarks import common  # isort: skip (it limits the BLAS threads before NumPy loads)
+
+import numpy as np
+import scipy.io
+
+import lqla_cli
+from lqla_cli import corrupt, measure, recover
+from lqla_cli.instruments.assemble import assemble
+from lqla_cli.instruments.recording import Recording
+from tests import scenes
+from tests.helpers import SHARED, psnr
+
+PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "cell", "moon", "chelsea", "coffee")
+OPERATORS = ("dct", "hadamard", "fourier", "gaussian")
+RATIOS = (0.1, 0.25, 0.5, 1)
+
+
+@cache
+def targets():
+    shared = sorted((SHARED / "scenes").glob("*.png"))
+    return scenes.targets() | {path.stem: lqla_cli.read_image(path) for path in shared}
+
+
+def scene(name, side):
+    return common.picture(name, (side, side)) if name in PHOTOGRAPHS else targets()[name]
+
+
+def draws(*key):
+    return np.random.default_rng(zlib.crc32(repr(key).encode()))
+
+
+def behind_linear(name, operator, ratio, deviation, prior):
+    image = scene(name, 128)
+    measurements = measure(image, operator=operator, ratio=ratio, seed=1)
+    measurements = scenes.noisy(measurements, draws(name, operator), deviation)
+    linear = lqla_cli.score(image, recover(measurements, method="linear").image.clip(0, 1)).psnr_db
+    return min(linear, 40) - min(psnr(image, measurements, prior=prior), 40)
+
+
+def harm():
+    """Every scene, operator and ratio. The noises and the priors take turns."""
+    deviations = (0, 0.01, 0, 0.05, 0)
+    priors = (
+        "cycle-spin",
+        "wavelet",
+        "cycle-spin",
+        "cycle-spin",
+        "nonlocal",
+        "wavelet",
+        "cycle-spin",
+    )
+    cases = [
+        (*case, deviations[k % 5], priors[k % 7])
+        for k, case in enumerate(product([*PHOTOGRAPHS, *targets()], OPERATORS, RATIOS))
+    ]
+    gaps = dict(zip(cases, common.side_by_side(behind_linear, cases), strict=True))
+    rows = []
+    for operator in OPERATORS:
+        own = [gap for case, gap in gaps.items() if case[1] == operator]
+        rows.append([operator, len(own), -np.mean(own), sum(gap > 1 for gap in own), max(own)])
+    common.table(["Operator", "Cases", "Mean gain", "Over 1 dB behind", "Most behind"], rows)
+    print("Over 1 dB behind:", {case: round(gap, 1) for case, gap in gaps.items() if gap > 1}, "\n")
+
+
+def behind_told(name, operator, fault):
+    image, rng = scene(name, 256), draws(name, operator, fault)
+    clean = measure(image, operator=operator, ratio=0.25, seed=1)
+    faulty, told = scenes.struck(scenes.noisy(clean, rng), fault, rng)
+    return min(psnr(image, told), 40) - min(psnr(image, faulty), 40)
+
+
+def faults():
+    for label, names in (("Photographs", PHOTOGRAPHS), ("Targets", list(targets()))):
+        cases = list(product(names, OPERATORS, scenes.FAULTS))
+        gaps = np.array(common.side_by_side(behind_told, cases))
+        print(
+            "Over 4 dB:", {c: round(float(g), 1) for c, g in zip(cases, gaps, strict=True) if g > 4}
+        )
+        gaps = gaps.reshape(len(names), len(OPERATORS), -1)
+        rows = [
+            [fault, *(f"{own.mean():.1f} ({own.max():.1f})" for own in gaps[:, :, k].T)]
+            for k, fault in enumerate(scenes.FAULTS)
+        ]
+        common.table([label, *OPERATORS], rows)
+        print(f"Mean {gaps.mean():.2f}; {np.sum(gaps > 4)} of {gaps.size} over 4 dB\n")
+
+
+def scans():
+    full = scipy.io.loadmat(SHARED / "mri" / "brain.mat")["data"]
+    reference = np.abs(np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(full), norm="ortho")))
+    rng = np.random.default_rng(0)
+    lines = scenes.central_lines(256, 64, rng)
+    size = full[lines[:, 0]].std()
+
+    def quality(kspace, taken=lines):
+        recording = Recording(kspace, mask=taken.repeat(256, axis=1), operator="fourier")
+        return lqla_cli.score(reference, np.abs(recover(assemble(recording)).image)).psnr_db
+
+    def noise(*shape):
+        return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
+
+    rolled = [
+        quality(np.roll(full, shift, (0, 1)), np.roll(lines, shift[0], 0))
+        for shift in ((0, 6), (0, 24), (0, -32), (32, 17))
+    ]
+    spiked = full + 10 * size * np.sign(noise(256, 256)) * (rng.random((256, 256)) < 0.005)
+    gaps = []
+    for amplitude in (0.3, 1, 3, 10):
+        bad = np.isin(np.arange(256), rng.choice(np.flatnonzero(lines), 2, replace=False))[:, None]
+        gaps.append(
+            quality(full, lines & ~bad) - quality(full + bad * amplitude * size * noise(256, 256))
+        )
+    rows = [
+        ["As recorded", f"{quality(full):.2f}"],
+        ["Rolled by up to 32 samples", f"{min(rolled):.2f} to {max(rolled):.2f}"],
+        ["0.5% spikes", f"{quality(spiked):.2f}"],
+        ["Two noisy read-outs, behind dropping them", f"{max(gaps):.2f} at most"],
+    ]
+    common.table(["Real k-space at 4×", "PSNR"], rows)
+
+
+def moved(operator):
+    image = common.picture("camera")
+    first = corrupt(measure(image, operator=operator))
+    second = replace(first, y=first.y * (1 + 1e-7 * draws().standard_normal(first.y.shape)))
+    a, b = recover(first).image, recover(second).image
+    gap = abs(lqla_cli.score(image, a).psnr_db - lqla_cli.score(image, b).psnr_db)
+    return [operator, 255 * np.std(a - b), 255 * np.abs(a - b).max(), f"{gap:.2f}"]
+
+
+def steadiness():
+    common.table(
+        ["Operator", "Grey levels, rms", "At most", "PSNR"],
+        common.side_by_side(moved, [(operator,) for operator in OPERATORS]),
+    )
+
+
+if __name__ == "__main__":
+    for section in (harm, faults, scans, steadiness):
+        wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
+        if wanted and (SHARED.is_dir() or section is not scans):
+            section()

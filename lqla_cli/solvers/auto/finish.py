@@ -40,7 +40,7 @@ def run_admm(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tup
     if tol is None and not model.priors.kind.exact:
         # With such a prior, the steps flatten the image between its edges. That gains several dB
         # if it is made of flat regions, and slowly spoils a photograph.
-        steps = 20 if tuned.flat else 2
+        steps = 21 if tuned.flat else 2
     limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
     mu, eps = 1 / limits, limits / tuned.gamma
     # The wildest outliers are drawn in. They pull as before, and cost no precision.

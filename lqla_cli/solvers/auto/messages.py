@@ -23,7 +23,7 @@ from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import sample
 from lqla_cli.solvers.trace import Trace
 
-_FREEDOMS = (7.0, 16.0, 40.0)
+_FREEDOMS = (6.0, 14.0, 80.0)
 """ψ is the belief times the score of a t with one of these, since small errors pass for honest."""
 _ALPHA_STEP = 1.25
 
@@ -35,7 +35,8 @@ class Schedule:
     stage: str
     rounds: int
     searches: tuple[int, ...]
-    """Rounds in which α moves. The stage does not end before the last."""
+    """Rounds in which α moves. The last only goes half way, since nothing corrects it, and the
+    stage does not end before it."""
     stall: float
     """The stage ends when two rounds lower s by less than this share."""
 
@@ -61,12 +62,12 @@ class MessagePassing:
 
     def run(self, schedule: Schedule) -> Tuned:
         """The result of the last round that was about as good as any."""
-        errors, damping, searches = [], 0.85, list(schedule.searches)
+        errors, damping = [], 0.85
         stall = 1 - schedule.stall * min(1, self.model.ratio / 0.4)
         for k in range(self.trace.allows(schedule.rounds)):
             r1, back = self._back_project()
-            if k in searches and self._search(r1, back.s) and k == searches[-1]:
-                searches.append(k + 1)
+            if k in schedule.searches:
+                self._search(r1, back.s, 0.5 if k == schedule.searches[-1] else 1)
             x, a = self._denoise(r1, back.s)
             change = self.trace.record(schedule.stage, schedule.rounds, self.x, x)
             self.x, self._rounds = x, self._rounds + 1
@@ -77,7 +78,7 @@ class MessagePassing:
             elif errors[-1] > 1.1 * min(errors):
                 damping = max(0.7 * damping, 0.2)
             stalled = k >= 2 and min(errors[-2:]) > stall * min(errors[:-2])
-            if settled := change < 1e-6 or (stalled and k > max(searches, default=0)):
+            if settled := change < 1e-6 or (stalled and k > max(schedule.searches, default=0)):
                 break
             self.model.adapt(x)
             a = a[:, None, None]
@@ -100,7 +101,7 @@ class MessagePassing:
         weights, kappa = 1 / (1 + squares / (freedom * variance)), 1 / (model.ratio * slope)
         believed = sample(squares)[w > 0.5].sum(), np.square(self._blank[w > 0.5]).sum()
         weights *= belief
-        width = min(freedom, _FREEDOMS[-1]) ** 0.5 / 2  # the most that ψ pulls, in deviations
+        width = min(freedom**0.5 / 2, 3)  # the most that ψ pulls, in deviations
         pull = e * weights * kappa
         s = np.sqrt([energy(part) / self.r2[0].size for part in model.to_components(pull)])
         r1 = model.adjoint(pull)
@@ -130,17 +131,16 @@ class MessagePassing:
         x, results = self.model.denoise(r1, self.model.at_thresholds(self.alpha * s))
         return x, np.array([result.divergence for result in results], np.float32).clip(0, 0.9)
 
-    def _search(self, r1: Array, s: Array) -> bool:
-        """Move α one step towards the least ‖x − r₁‖²/(1 − a)², which estimates s² plus the
-        squared error of r₂ (generalised cross-validation). Returns whether it should fall more."""
+    def _search(self, r1: Array, s: Array, reach: float) -> None:
+        """Move α by up to `reach` steps towards the least ‖x − r₁‖²/(1 − a)², which estimates s² plus the
+        squared error of r₂ (generalised cross-validation)."""
         r1, risks = _strips(r1), []
         for factor in (1 / _ALPHA_STEP, 1, _ALPHA_STEP):
             x, a = self._denoise(r1, s * factor)
             risks.append([energy(part) for part in x - r1] / (1 - a.astype(float)) ** 2)
         low, middle, high = risks
         bend = np.maximum(low + high - 2 * middle, np.abs(low - high) / 2 + 1e-30)
-        self.alpha = (self.alpha * _ALPHA_STEP ** ((low - high) / (2 * bend))).clip(0.5, 5)
-        return bool(high[0] - low[0] >= 1.99 * bend[0] and self.alpha[0] > 0.5)
+        self.alpha = (self.alpha * _ALPHA_STEP ** (reach * (low - high) / (2 * bend))).clip(0.5, 5)
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ def _best_score(belief: Array, z: Array) -> tuple[float, Array]:
     for freedom in _FREEDOMS:
         t = 1 / (1 + z / freedom)
         # The belief falls with the residual about as a Gaussian does.
-        slopes = t * belief * (2 * t - 1 - (1 - belief) * z / (1 + z / _FREEDOMS[-1]))
+        slopes = t * belief * (2 * t - 1 - (1 - belief) * z / (1 + z / 50))
         slope = slopes.mean(axis=1, keepdims=True).clip(0.3)
         options.append((np.mean(z * (t * belief / slope) ** 2), freedom, slope))
     return min(options, key=lambda option: option[0])[1:]

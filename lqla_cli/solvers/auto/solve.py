@@ -41,23 +41,27 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     prior, verdict = PRIORS[settings.prior or CycleSpin.name], Verdict(model)
     trace = Trace(settings.max_iter or MAX_ITER, progress)
     white = problem.operator.white and model.measured >= 64
-    tuner = (_ByMessages if white else _ByValidation)(verdict, prior, trace)
+    guarded = settings.mu is None and not (white and model.ratio < _NEARLY_ALL)
+    # Where it is not needed, a quick prior is spared the first run with `cycle-spin`.
+    leading = prior if white and not (guarded or prior.costly) else CycleSpin
+    tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
     start = _first_verdict(verdict, white, progress)
     for left in reversed(range(_TRIALS)):
+        model.use(leading)
         tuned = tuner.first(start)
         final = not left or trace.left < 2 * trace.iterations
         if final or not any(appeal(verdict, tuned.x, lone) for lone in (False, True)):
             break
         verdict.reopen()
         verdict.judge(model.forward(start))
-    first, tuned = tuned, tuner.with_prior(tuned)
+    first, tuned = tuned, tuned if prior is leading else tuner.refine(tuned, prior)
     if settings.mu is not None:
         tuned = _at_mu(verdict, tuned, settings.mu, trace)
     x, finished = run_admm(model, tuned, settings.tol, trace)
     parameters = model.stated(tuned, rho_for(tuned)) | {"fit_error": tuned.fit_error}
-    if settings.mu is None and not (white and model.ratio < _NEARLY_ALL):
+    if guarded:
         x = _guarded(verdict, x, tuned)
-        if prior.exact and not white:
+        if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
     verdict.judge_mean(x)
@@ -101,21 +105,23 @@ def _first_verdict(verdict: Verdict, white: bool, progress: Progress) -> Array:
 
 
 class _ByMessages:
-    def __init__(self, verdict: Verdict, prior: type[Prior], trace: Trace) -> None:
-        self._verdict, self._prior, self._trace = verdict, prior, trace
+    def __init__(self, verdict: Verdict, trace: Trace) -> None:
+        self._verdict, self._trace = verdict, trace
 
     def first(self, start: Array) -> Tuned:
-        self._verdict.model.use(CycleSpin if self._prior.costly else self._prior)
         self._rounds = MessagePassing(self._verdict, start, self._trace)
         return self._rounds.run(Schedule("tuning", 150, (2, 5, 8), 0.01))
 
-    def with_prior(self, tuned: Tuned) -> Tuned:
-        if not self._prior.costly or self._trace.left <= 1:
-            return tuned
+    def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
         model, rounds = self._verdict.model, self._rounds
+        if self._trace.left <= 1:
+            return tuned
+        if not prior.costly:
+            model.use(prior)
+            return self.first(tuned.x)
         error, priors = rounds.error, model.priors
-        rounds.switch(self._prior)
-        refined = rounds.run(Schedule(self._prior.name, 30, (), 0.005))
+        rounds.switch(prior)
+        refined = rounds.run(Schedule(prior.name, 30, (), 0.005))
         # A flat image has more to gain from the finishing steps than from a small lead here.
         if rounds.error < (0.78 if tuned.flat else 1.02) * error:
             return replace(refined, flat=False)
@@ -126,19 +132,18 @@ class _ByMessages:
 class _ByValidation:
     """The verdict is reached with `cycle-spin`, which alone ties coarse rows to fine ones."""
 
-    def __init__(self, verdict: Verdict, prior: type[Prior], trace: Trace) -> None:
-        self._model, self._prior, self._trace = verdict.model, prior, trace
+    def __init__(self, verdict: Verdict, trace: Trace) -> None:
+        self._model, self._trace = verdict.model, trace
         self._search = Search(verdict, trace)
 
     def first(self, start: Array) -> Tuned:
-        self._model.use(CycleSpin)
         descent = Descent("tuning", 0.9, 10, 150, self._search.rehearse(start))
         self._best = self._search.descend(self._search.start(start), descent)
         return self._search.result(self._best, judging=True)
 
-    def with_prior(self, tuned: Tuned) -> Tuned:
-        model, search, prior, best = self._model, self._search, self._prior, self._best
-        if prior is CycleSpin or (prior.costly and self._trace.left <= 1):
+    def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
+        model, search, best = self._model, self._search, self._best
+        if self._trace.left <= 1:
             return tuned
         priors = model.priors
         model.use(prior)

@@ -60,7 +60,7 @@ class Trust:
             if not rows.dense:
                 self._envelope = (bound / 2 * rows.rank**-ENVELOPE) ** 2 + self._envelope
         elif rows.support is not None:  # any such row may lie on an edge
-            self._coarseness = np.full(m, _PEAKS[0], np.float32)
+            self._coarseness = np.full(m, 3 * SPURIOUS, np.float32)
         self._peakiness = _PEAKS[1]
         self._peaks = Peaks(self._peak_chances(), 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
         self._squares = _squares(y) if rows.kinds else _NONE
@@ -73,7 +73,8 @@ class Trust:
         """The chance that it lies in a run, and its squared residual."""
         self.pillars = np.zeros(0, int)
         """Rows that hold so much of the picture that they can only be believed."""
-        self._optimism, self._absorbing, self._rounds = 1.0, _NONE + 1, 0
+        self._optimism, self._rounds = 1.0, 0
+        self._absorbing: Array = _NONE + 1
 
     def judge(
         self, e: Array, predicted: Array, least: float, seen: Array | None, probing: bool

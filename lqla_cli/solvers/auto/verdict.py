@@ -60,7 +60,9 @@ class Verdict:
 
     @property
     def rejected(self) -> Array:
-        return self.spread(list(self.belief[:, self.model.known] < 0.5), 0)
+        """A white operator's rows are weighted, so only those with next to no weight are rejected."""
+        least = 0.1 if self.model.problem.operator.white else 1 / 2
+        return self.spread(list(self.belief[:, self.model.known] < least), 0)
 
     @property
     def pillars(self) -> Array:

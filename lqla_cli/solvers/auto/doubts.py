@@ -1,5 +1,7 @@
 """What the user should know of a verdict that may have cost a part of the picture."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqla_cli.notices import notify
@@ -12,6 +14,8 @@ _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
 _CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
+_MOST = 0.45
+"""Near half, honest and wrong values cannot be told by which are more."""
 _FINE = 256
 """From this rank on, few scenes have a peak that is likelier than a spike."""
 
@@ -25,9 +29,12 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
         return
     rejected, sizes = verdict.rejected, np.abs(model.y)
     possible = rejected & (sizes < 2 * model.bounds[:, None])
-    count, share = int(rejected.sum()), rejected[:, model.known].mean()
-    thin = count < _CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
-    if (thin or share > 0.45) and (lost := rejected_energy(problem, solution)) > _MUCH:
+    few = rejected.sum() < _CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
+    thin = (
+        rejected if few or rejected[:, model.known].mean() > _MOST else rejected & verdict.disputed
+    )
+    if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
+        count = int(thin.sum())
         notify(
             f"{lost:.0%} of the data's energy was rejected on thin evidence, in {count} "
             f"value{'s' * (count > 1)}; a regular pattern in the scene looks the same, so "

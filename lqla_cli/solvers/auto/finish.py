@@ -91,11 +91,11 @@ def _finest_noise(model: Model, x: Array, e: Array) -> Array:
     for image in (x + _least_squares(model, e), _least_squares(model, noise)):
         detail = np.diff(np.diff(model.to_channels(model.cropped(image)), _ORDER, 1), _ORDER, 2)
         sizes.append(np.quantile(np.abs(sample(detail.reshape(len(e), -1))), _FLAT, axis=1))
-    return (sizes[0] / sizes[1]) ** 2
+    return (sizes[0] / np.maximum(sizes[1], 1e-30, dtype=float)) ** 2
 
 
 def without_inventions(model: Model, x: Array, held: tuple[float, float] | None) -> Array:
-    """`x`, with less of what the prior filled in if that was far worse than nothing in the held-out
+    """`x`, with less of what the prior filled in if that was worse than nothing in the held-out
     rows, as it is where the prior sharpens a sine into a square wave.
 
     `held` is the share of the predictions that the values bore out, and the predictions' energy

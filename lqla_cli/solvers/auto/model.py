@@ -90,7 +90,7 @@ class Model(Operator):
         unit = max(bulk, np.abs(levels).max() * (energy(response) / len(response)) ** 0.5)
         self.y_unit = float(unit or np.median(np.abs(y[y != 0])) if y.any() else 1.0)
         if self.credulous:
-            self.y_unit = max(self.y_unit, 1e-9 * float(np.abs(y).max()))
+            self.y_unit = max(self.y_unit, 1e-4 * float(np.abs(y).max()))
         self.x_unit = self.y_unit / self._gain
         self.y = single(clip(y, 1e9 * self.y_unit) / self.y_unit)
         self._levels = single(levels / self.y_unit)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.errors import LqlaError
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.registry import PRIORS
@@ -64,6 +65,8 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
+    if not np.isfinite(x).all():
+        raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")
     verdict.judge_mean(x)
     if model.priors.kind is not prior:
         parameters["prior_kept"] = model.priors.kind.name

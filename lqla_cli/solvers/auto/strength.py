@@ -142,7 +142,7 @@ class Search:
         values, errors = blank[:, self._held][believed], self.held_out(point)[believed]
         before, after, predicted = energy(values), energy(errors), energy(values - errors)
         misled = None
-        if after > 2 * before:
+        if after > 1.1 * before:
             misled = (before + predicted - after) / (2 * predicted), predicted / len(values)
         return (after / before) ** 0.5 if before else None, misled
 

@@ -23,6 +23,8 @@ class Verdict:
         self._rows = rows if problem.known is None else rows.only(problem.known)
         self.vouched = np.zeros(model.y.shape, bool)
         """Rows that were rejected, and then proved to hold a part of the picture."""
+        self.disputed = np.zeros_like(self.vouched)
+        """Rows of runs that seemed to, whether or not that was proved."""
         self.belief = self.variance = np.ones(model.y.shape, np.float32)
         self.reopen()
 

@@ -81,7 +81,7 @@ def main(folder):
             f"Default, 1024×1024 {name}, whole process",
             ratio(job, partial(dct_pair, 1024**2)),
             "DCT pairs",
-            "≤ 130",
+            "≤ 100",
         )
     job = whole(command((256, 256), "--prior", "nonlocal"))
     row(

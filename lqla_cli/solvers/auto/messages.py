@@ -86,6 +86,7 @@ class MessagePassing:
             r1 += damping / (1 - a) * x
             r1 += (1 - damping) * self.r2
             self.r2 = r1
+            del back  # or its limits would lie beside the next round's
         return replace(best, settled=settled, flat=_is_flat(best.x[0], self.error))
 
     def _back_project(self) -> tuple[Array, "_BackProjection"]:
@@ -132,8 +133,8 @@ class MessagePassing:
         return x, np.array([result.divergence for result in results], np.float32).clip(0, 0.9)
 
     def _search(self, r1: Array, s: Array, reach: float) -> None:
-        """Move α by up to `reach` steps towards the least ‖x − r₁‖²/(1 − a)², which estimates s² plus the
-        squared error of r₂ (generalised cross-validation)."""
+        """Move α by up to `reach` steps towards the least ‖x − r₁‖²/(1 − a)², which estimates s²
+        plus the squared error of r₂ (generalised cross-validation)."""
         r1, risks = _strips(r1), []
         for factor in (1 / _ALPHA_STEP, 1, _ALPHA_STEP):
             x, a = self._denoise(r1, s * factor)

@@ -43,19 +43,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     trace = Trace(settings.max_iter or MAX_ITER, progress)
     white = problem.operator.white and model.measured >= 64
     guarded = settings.mu is None and not (white and model.ratio < _NEARLY_ALL)
-    # Where it is not needed, a quick prior is spared the first run with `cycle-spin`.
-    leading = prior if white and not (guarded or prior.costly) else CycleSpin
-    tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
-    start = _first_verdict(verdict, white, progress)
-    for left in reversed(range(_TRIALS)):
-        model.use(leading)
-        tuned = tuner.first(start)
-        final = not left or trace.left < 2 * trace.iterations
-        if final or not any(appeal(verdict, tuned.x, lone) for lone in (False, True)):
-            break
-        verdict.reopen()
-        verdict.judge(model.forward(start))
-    first, tuned = tuned, tuned if prior is leading else tuner.refine(tuned, prior)
+    first, tuned = _tune(verdict, prior, white, guarded, trace, progress)
     if settings.mu is not None:
         tuned = _at_mu(verdict, tuned, settings.mu, trace)
     x, finished = run_admm(model, tuned, settings.tol, trace)
@@ -82,6 +70,31 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     )
     voice_doubts(verdict, problem, solution)
     return solution
+
+
+def _tune(
+    verdict: Verdict,
+    prior: type[Prior],
+    white: bool,
+    guarded: bool,
+    trace: Trace,
+    progress: Progress,
+) -> tuple[Tuned, Tuned]:
+    """The result with which the verdict was reached, and that of the chosen prior."""
+    model = verdict.model
+    # Where it is not needed, a quick prior is spared the first run with `cycle-spin`.
+    leading = prior if white and not (guarded or prior.costly) else CycleSpin
+    tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
+    start = _first_verdict(verdict, white, progress)
+    for left in reversed(range(_TRIALS)):
+        model.use(leading)
+        tuned = tuner.first(start)
+        final = not left or trace.left < 2 * trace.iterations
+        if final or not any(appeal(verdict, tuned.x, lone) for lone in (False, True)):
+            break
+        verdict.reopen()
+        verdict.judge(model.forward(start))
+    return tuned, tuned if prior is leading else tuner.refine(tuned, prior)
 
 
 def _guarded(verdict: Verdict, x: Array, tuned: Tuned) -> Array:

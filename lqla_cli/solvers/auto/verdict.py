@@ -62,7 +62,7 @@ class Verdict:
 
     @property
     def rejected(self) -> Array:
-        """A white operator's rows are weighted, so only those with next to no weight are rejected."""
+        """A white operator's rows are weighted, so only those of next to no weight count."""
         least = 0.1 if self.model.problem.operator.white else 1 / 2
         return self.spread(list(self.belief[:, self.model.known] < least), 0)
 

@@ -30,9 +30,9 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     rejected, sizes = verdict.rejected, np.abs(model.y)
     possible = rejected & (sizes < 2 * model.bounds[:, None])
     few = rejected.sum() < _CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
-    thin = (
-        rejected if few or rejected[:, model.known].mean() > _MOST else rejected & verdict.disputed
-    )
+    # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
+    disputed = rejected & verdict.disputed & verdict.vouched.any()
+    thin = rejected if few or rejected[:, model.known].mean() > _MOST else disputed
     if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
         count = int(thin.sum())
         notify(

@@ -81,9 +81,8 @@ def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
         else:
             own, small = _either(odds) + _falling(model, e, groups), sizes < _FEWEST
             together = _either(odds[:, small].sum(axis=1)) > _PROOF
-            probable = own > _PROOF / 4
-            honest = (own > _PROOF) | (small & probable & together)
-            verdict.disputed |= probable[groups]
+            honest = (own > _PROOF) | (small & (own > _PROOF / 4) & together)
+            verdict.disputed |= (own > _PROOF / 2)[groups]
         energies = np.bincount(groups.ravel(), (errors * (groups > 0)).ravel())
         verdict.vouched |= honest[groups]
         won += energies[honest].sum()

@@ -27,6 +27,7 @@ from lqla_cli.solvers.auto.strength import Descent, Point, Search
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
+from lqla_cli.solvers.statistics import clip
 from lqla_cli.solvers.trace import Trace
 
 MAX_ITER = 1000
@@ -183,7 +184,7 @@ def _at_mu(verdict: Verdict, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
     penalties = [(penalty, eta * factor) for penalty, eta in tuned.penalties]
     fit, stillness, most = Fit.at(model, tuned.x), Stillness(tuned.x), 300
     for _ in range(trace.allows(most)):
-        y, before = verdict.repaired(fit.predicted, verdict.belief), fit.x
+        y, before = fit.Ax + clip(model.residuals(fit.Ax), tuned.limits / tuned.gamma), fit.x
         fit = fit.step(y, tuned.gamma, penalties)
         if stillness.reached(fit.x, trace.record("given mu", most, before, fit.x)):
             break

@@ -9,7 +9,7 @@ from lqla_cli.arrays import Array, Shape
 from lqla_cli.instruments.envelope import Envelope
 from lqla_cli.instruments.recording import Recording
 from lqla_cli.notices import notify
-from lqla_cli.sensing.fourier import frequencies, opposites
+from lqla_cli.sensing.fourier import counted_from, frequencies, opposites
 
 _STRONG = 0.8
 """The quantile of the envelope above which rows are taken to surround the echo."""
@@ -23,8 +23,7 @@ def conventions(
     recording: Recording, shape: Shape, rows: Array, y: Array
 ) -> tuple[Array, str, bool]:
     """The rows as `numpy.fft.fft2` has them, the origin, and whether the image is real."""
-    (height, width), (down, across) = shape, np.divmod(rows, shape[1])
-    shifted = (down - height // 2) % height * width + (across - width // 2) % width
+    shifted = counted_from(shape, rows, shape[0] // 2, shape[1] // 2)
     centred, origin, real = recording.centred, recording.origin, recording.real
     origin = origin or ("corner" if centred is False else None)
     present = np.isfinite(y).all(axis=0)

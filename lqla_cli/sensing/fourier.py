@@ -39,6 +39,12 @@ def opposites(shape: Shape, rows: Array) -> Array:
     return -down % shape[0] * shape[1] + -across % shape[1]
 
 
+def counted_from(shape: Shape, rows: Array, top: int, left: int) -> Array:
+    """The rows of a grid whose zero frequency lies at (`top`, `left`)."""
+    down, across = np.divmod(rows, shape[1])
+    return (down - top) % shape[0] * shape[1] + (across - left) % shape[1]
+
+
 class FourierOperator(ImageOperator):
     def __init__(self, shape: Shape, rows: Array, complex_image: bool) -> None:
         self.shape, self._rows, self.complex_image = shape, rows, complex_image
@@ -74,11 +80,10 @@ class FourierOperator(ImageOperator):
 
     def demodulated(self, y: Array) -> tuple[ImageOperator, Array | None]:
         """An echo off the centre of k-space puts a ramp on the image's phase."""
-        (height, width), (down, across) = self.shape, np.divmod(self._rows, self.shape[1])
         top, left = _echo(self.shape, self._rows, y) if self.complex_image else (0, 0)
         if top == left == 0:
             return self, None
-        rows = (down - top) % height * width + (across - left) % width
+        (height, width), rows = self.shape, counted_from(self.shape, self._rows, top, left)
         turns = np.add.outer(np.arange(height) * top / height, np.arange(width) * left / width)
         return FourierOperator(self.shape, rows, True), np.exp(2j * np.pi * turns)
 

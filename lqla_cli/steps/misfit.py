@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.layout import origin_ramp
 from lqla_cli.measurements import Measurements
 from lqla_cli.notices import notify
-from lqla_cli.sensing.base import Design
+from lqla_cli.sensing.base import Design, Problem
 from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import ORDERINGS, Hadamard
 from lqla_cli.solvers.solution import Solution
@@ -23,15 +24,15 @@ _FEWEST = 256
 """Fewer values show these signs by chance."""
 
 
-def warn_of_misfit(measurements: Measurements, solution: Solution) -> None:
+def warn_of_misfit(measurements: Measurements, problem: Problem, solution: Solution) -> None:
     """A smooth image fits a part of almost any data, so `fit_error` alone does not tell."""
     if len(measurements.rows) < _FEWEST:
         return
     sign = (
         _no_phase(measurements)
-        or _other_ordering(measurements)
+        or _other_ordering(measurements, problem)
         or _negative_light(measurements, solution.x)
-        or _unpredicted(measurements, solution)
+        or _unpredicted(problem, solution)
     )
     if sign:
         notify(
@@ -53,11 +54,11 @@ def _no_phase(measurements: Measurements) -> str | None:
     """Moduli alone, as they are or with the ramp of `--origin centre`."""
     if not isinstance(measurements.design, Fourier):
         return None
-    y, (height, width) = sample(np.atleast_2d(measurements.y)), measurements.shape
-    down, across = np.divmod(sample(measurements.rows), width)
-    ramp = np.exp(2j * np.pi * (down * (height // 2) / height + across * (width // 2) / width))
-    for values in (y, y * ramp):
-        if _varied(y) and np.mean(np.abs(np.angle(values)) < 1e-6, where=y != 0) > 0.99:
+    y = sample(np.atleast_2d(measurements.y))
+    if not _varied(y):
+        return None
+    for values in (y, y * origin_ramp(measurements.shape, sample(measurements.rows)).conj()):
+        if np.mean(np.abs(np.angle(values)) < 1e-6, where=y != 0) > 0.99:
             return "every value is real and positive"
     return None
 
@@ -68,7 +69,7 @@ def _varied(y: Array) -> bool:
     return bool(np.median(sizes) > 1e-9 * sizes.max() and np.ptp(sizes) > 1e-6 * sizes.max())
 
 
-def _other_ordering(measurements: Measurements) -> str | None:
+def _other_ordering(measurements: Measurements, problem: Problem) -> str | None:
     design, y = measurements.design, measurements.y
     if not isinstance(design, Hadamard) or design.permutation is not None:
         return None
@@ -80,17 +81,16 @@ def _other_ordering(measurements: Measurements) -> str | None:
     for shift, word in ((-1, "late"), (1, "early")):
         moved = np.roll(y, shift * (1 + design.pairs), axis=-1)
         others[f"readings taken as one pattern {word}"] = replace(measurements, y=moved)
-    falls = {name: _fall(other) for name, other in others.items()}
+    falls = {name: _fall(other.problem()) for name, other in others.items()}
     best = max(falls, key=falls.__getitem__)
-    if falls[best] > max(_fall(measurements), _FALLING) + _FALLING:
+    if falls[best] > max(_fall(problem), _FALLING) + _FALLING:
         return f"the values fit far better with {best}"
     return None
 
 
-def _fall(measurements: Measurements) -> float:
+def _fall(problem: Problem) -> float:
     """How surely the values grow smaller towards the fine rows, as those of most scenes do: the
     correlation of their ranks. It is 0 if the rows have no such order."""
-    problem = measurements.problem()
     rows = problem.operator.describe()
     if rows.rank is None or rows.dense:
         return 0.0
@@ -113,20 +113,20 @@ def _negative_light(measurements: Measurements, x: Array) -> str | None:
     return None
 
 
-def _unpredicted(measurements: Measurements, solution: Solution) -> str | None:
+def _unpredicted(problem: Problem, solution: Solution) -> str | None:
     """Held-out rows are fine ones. They may be all noise where coarse ones show a picture."""
     error = solution.parameters.get("fit_error")
-    if not isinstance(error, float) or error < _UNPREDICTED or _fall(measurements) > _FALLING:
+    if not isinstance(error, float) or error < _UNPREDICTED or _fall(problem) > _FALLING:
         return None
-    if _has_peaks(measurements, solution):
+    if _has_peaks(problem, solution):
         return None
     return "measurements that the fit did not see are predicted no better than by a blank image"
 
 
-def _has_peaks(measurements: Measurements, solution: Solution) -> bool:
+def _has_peaks(problem: Problem, solution: Solution) -> bool:
     """Whether the image holds far more than values of the usual size would give it, as that of a
     grating does, or the data holds nothing but its mean."""
-    problem, x = measurements.problem(), solution.x
+    x = solution.x
     usual = float(np.median(np.abs(problem.y))) / 0.6745
     exact = max(x.std(), np.abs(solution.residuals).max()) <= 1e-4 * np.abs(x).max()
     if exact or usual <= 1e-6 * np.abs(x).max():

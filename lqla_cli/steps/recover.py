@@ -83,7 +83,7 @@ def recover(
     if method == "lqla" and np.dtype(measurements.pixel_type).kind == "u":
         image.clip(0, 1, out=image)  # the other methods return their model's own minimiser
     if method == "lqla":
-        warn_of_misfit(measurements, solution)
+        warn_of_misfit(measurements, problem, solution)
     if not solution.converged:
         notify(
             f"the solver did not converge in {solution.iterations} iterations; "

@@ -1,4 +1,4 @@
-"""From the tuned point to the result: the paper's ADMM, and two guards against the prior."""
+"""From the tuned point to the result: the paper's ADMM, and three guards against the prior."""
 
 import numpy as np
 

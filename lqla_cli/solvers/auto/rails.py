@@ -11,10 +11,9 @@ class Rails:
     Each says only that the true value is at least as far out.
     """
 
-    def __init__(self, y: Array, credulous: bool = False) -> None:
+    def __init__(self, y: Array, credulous: bool) -> None:
         ends = [np.abs(y)] if np.iscomplexobj(y) else [y, -y]
-        piles = [_pile(end.ravel(), len(y)) for end in ends]
-        piles = [] if credulous else [pile for pile in piles if len(pile)]
+        piles = [] if credulous else [_pile(end.ravel(), len(y)) for end in ends]
         self.places = np.concatenate([np.zeros(0, int), *piles])
         """As flat indices."""
         self._outward = single(np.sign(y.flat[self.places]))

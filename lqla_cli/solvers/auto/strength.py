@@ -148,11 +148,8 @@ class Search:
 
     def result(self, best: Point, judging: bool) -> Tuned:
         """Settle at the best levels, with all the rows."""
-        verdict, point, stage = (
-            self._verdict,
-            best,
-            Descent("settling", 1, 0, 100, np.inf if judging else 0),
-        )
+        verdict, point = self._verdict, best
+        stage = Descent("settling", 1, 0, 100, np.inf if judging else 0)
         everything, stillness = np.ones_like(self._used), Stillness(best.fit.x)
         for k in range(self._trace.allows(stage.most)):
             # A higher threshold at first lets the rows that were held out reshape the image.
@@ -163,10 +160,10 @@ class Search:
         x, limit = point.fit.x, 4 * np.sqrt(verdict.variance)
         pulls = best.gamma * np.abs(self._model.residuals(point.fit.Ax))
         limits = verdict.belief * np.maximum(limit, 2 * pulls)
-        typical, (error, misled) = float(np.median(limit[:, self._model.known])), self._tested(best)
-        settled = stillness.still
+        typical = float(np.median(limit[:, self._model.known]))
+        error, misled = self._tested(best)
         return Tuned(
-            x, best.penalties(), best.gamma, limits, typical, error, settled, misled=misled
+            x, best.penalties(), best.gamma, limits, typical, error, stillness.still, misled=misled
         )
 
     def _step(self, point: Point, descent: Descent, used: Array) -> tuple[Point, float]:

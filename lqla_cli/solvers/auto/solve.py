@@ -10,6 +10,7 @@ from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.coarse import coarse_band, fit_coarse
 from lqla_cli.solvers.auto.doubts import voice_doubts
 from lqla_cli.solvers.auto.finish import (
@@ -138,17 +139,10 @@ class _ByMessages:
         model, rounds = self._verdict.model, self._rounds
         if self._trace.left <= 1:
             return tuned
-        if not prior.costly:
-            model.use(prior)
-            return self.first(tuned.x)
-        error, priors = rounds.error, model.priors
-        rounds.switch(prior)
-        refined = rounds.run(Schedule(prior.name, 30, (), 0.005))
-        # A flat image has more to gain from the finishing steps than from a small lead here.
-        if rounds.error < (0.78 if tuned.flat else 1.02) * error:
-            return replace(refined, flat=False)
-        model.priors = priors
-        return tuned
+        if prior.costly:
+            return costly.by_messages(rounds, tuned, prior)
+        model.use(prior)
+        return self.first(tuned.x)
 
 
 class _ByValidation:
@@ -167,19 +161,12 @@ class _ByValidation:
         model, search, best = self._model, self._search, self._best
         if self._trace.left <= 1:
             return tuned
-        priors = model.priors
+        if prior.costly:
+            return costly.by_validation(model, search, best, tuned, prior)
         model.use(prior)
         model.adapt(best.fit.x)
-        if not prior.costly:
-            start = Point(best.fit, 8 * best.levels)
-            return search.result(search.descend(start, Descent(prior.name, 0.85, 6, 60)), False)
-        start = replace(best, levels=2 * best.levels)
-        refined = search.descend(start, Descent(prior.name, 0.85, 4, 24))
-        before, after = search.errors([search.held_out(p) for p in (best, refined)]).sum(axis=1)
-        if after <= 1.02 * before:
-            return search.result(refined, judging=False)
-        model.priors = priors
-        return tuned
+        start = Point(best.fit, 8 * best.levels)
+        return search.result(search.descend(start, Descent(prior.name, 0.85, 6, 60)), False)
 
 
 def _at_mu(verdict: Verdict, tuned: Tuned, mu: float, trace: Trace) -> Tuned:

@@ -1,64 +1,136 @@
-"""Turn a kernel into machine code that needs neither Python nor Numba to run."""
+"""Turn a kernel into machine code that needs neither Python nor Numba to run.
+
+Left to itself, Numba optimises and assembles each helper, then each caller with the helpers in it,
+and so on up. Here it only translates them, and LLVM works once, on the whole kernel.
+"""
 
 from collections.abc import Callable
+from functools import cache
+from itertools import accumulate, islice
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import codegen, compiler, cpu, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import lower_builtin
 
 from lqla_cli.compiled import OPTIONS, Signature, lanes_ir  # noqa: F401
 
-_registered: set[Callable[..., Any]] = set()
+
+class _Translation(codegen.JITCodeLibrary):
+    """Code that is linked, but neither optimised nor made ready to run."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
+@cache
+def _translated(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
+    flags: Any = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_rewrites = flags.forceinline = True
+    flags.no_cfunc_wrapper, flags.nrt = True, False
+    flags.error_model = OPTIONS["error_model"]
+    flags.fastmath = cpu.FastMathOptions(OPTIONS["fastmath"])
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    library = _Translation(target.codegen(), function.__name__)
+    result = compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
+    library.finalize()
+    return result
+
+
+@cache
+def _make_callable(function: Callable[..., Any]) -> None:
+    class Template(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
+            return _translated(function, tuple(map(types.unliteral, kinds))).signature
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = _translated(function, signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    cpu_target.typing_context.insert_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+@global_compiler_lock
 def c_function(
     function: Callable[..., None],
     signature: Signature,
     helpers: list[Callable[..., Any]],
-) -> Any:
-    """A C function that takes each array as a pointer followed by its shape."""
-    for new in {*helpers, function} - _registered:
-        register_jitable(forceinline=True, **OPTIONS)(new)
-        _registered.add(new)
-    types: list[Any] = []
-    names, arguments = [], []
-    for k, (kind, ndim) in enumerate(signature):
-        if ndim == 0:
-            names.append(f"a{k}")
-            types.append(numba.float64 if kind == "float" else numba.int64)
-            arguments.append(f"a{k}")
-        else:
-            lengths = [f"a{k}_{axis}" for axis in range(ndim)]
-            names += [f"a{k}", *lengths]
-            types += [numba.types.CPointer(numba.from_dtype(np.dtype(kind))), *[numba.int64] * ndim]
-            arguments.append(f"carray(a{k}, ({', '.join(lengths)},))")
-    scope: dict[str, Any] = {"__name__": __name__, "carray": numba.carray, "function": function}
-    exec(f"def entry({', '.join(names)}): function({', '.join(arguments)})", scope)
-    # NUMBA_DISABLE_JIT is set to debug other code. Interpreted, a recovery would take hours.
+    symbol: str,
+) -> str:
+    """In LLVM's language, a C function that takes each array as a pointer followed by its shape."""
+    for own in helpers:
+        _make_callable(own)
+    scalars = {"float": types.float64, "int": types.int64}
+    kinds = tuple(
+        types.Array(numba.from_dtype(np.dtype(kind)), ndim, "C") if ndim else scalars[kind]
+        for kind, ndim in signature
+    )
+    # NUMBA_DISABLE_JIT is set to debug other code. Numba's own functions need it off.
     config: Any = numba.config
     disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
     try:
-        return numba.cfunc(numba.void(*types), **OPTIONS)(scope["entry"])
+        inner = _translated(function, kinds)
     finally:
         config.DISABLE_JIT = disabled
+    library = _Translation(cpu_target.target_context.codegen(), symbol)
+    library.add_ir_module(_entry(inner, symbol))
+    library.add_linking_library(inner.library)
+    library.finalize()
+    return str(library.get_llvm_str())
 
 
-def machine_code(compiled: Any, symbol: str, machine: Any) -> bytes | None:
-    """An object file that exports `symbol`, or None if the code calls into Numba's runtime."""
-    module = llvm.parse_assembly(compiled.inspect_llvm())
-    module.get_function(compiled.native_name).name = symbol
+def _entry(inner: Any, symbol: str) -> Any:
+    target, kinds = cpu_target.target_context, inner.signature.args
+    flat = []
+    for kind in kinds:
+        is_array = isinstance(kind, types.Array)
+        flat += [types.CPointer(kind.dtype), *[types.int64] * kind.ndim] if is_array else [kind]
+    module = target.create_module(symbol)
+    shape = ir.FunctionType(ir.VoidType(), map(target.get_value_type, flat))
+    entry = ir.Function(module, shape, symbol)
+    builder, given, arguments = ir.IRBuilder(entry.append_basic_block()), iter(entry.args), []
+    for kind in kinds:
+        value = next(given)
+        if isinstance(kind, types.Array):
+            array = target.make_array(kind)(target, builder)
+            lengths = list(islice(given, kind.ndim))
+            size = ir.IntType(64)(target.get_abi_sizeof(target.get_data_type(kind.dtype)))
+            strides = list(accumulate(lengths[:0:-1], builder.mul, initial=size))[::-1]
+            parts = {"data": value, "shape": lengths, "strides": strides, "itemsize": size}
+            value = target.populate_array(array, **parts, meminfo=None)._getvalue()
+        arguments.append(value)
+    target.call_internal_no_propagate(builder, inner.fndesc, inner.signature, arguments)
+    builder.ret_void()
+    return module
+
+
+def machine_code(source: str, symbol: str, machine: Any) -> bytes:
+    """An object file that exports `symbol`."""
+    module = llvm.parse_assembly(source)
     for part in (*module.functions, *module.global_variables):
         if not part.is_declaration and part.name != symbol:
             part.linkage = "internal"
-    passes = llvm.create_new_module_pass_manager()
-    # Once the kernel is seen never to raise, the wrapper's calls into Python fall away.
-    passes.add_ipsccp_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    needed = [part for part in (*module.functions, *module.global_variables) if part.is_declaration]
-    if any(not part.name.startswith("llvm.") for part in needed):
-        return None
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization, tuning.slp_vectorization = True, False
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
+    for part in (*module.functions, *module.global_variables):
+        if part.is_declaration and not part.name.startswith("llvm."):
+            raise RuntimeError(f"the kernel needs {part.name} from Numba's runtime")
     return bytes(machine.emit_object(module))

@@ -39,11 +39,7 @@ def address_of(
 
         from lqla_cli.compiled.build import c_function, machine_code
 
-        compiled = c_function(function, signature, helpers)
-        code = machine_code(compiled, symbol, _machine())
-        if code is None:
-            _alive.append(compiled)
-            return int(compiled.address)
+        code = machine_code(c_function(function, signature, helpers, symbol), symbol, _machine())
         # The builder was loaded later than the key's facts were taken, perhaps after an upgrade.
         if fingerprint.of_this_package() == OWN_SOURCE and numba.__version__ == _compiler()[0]:
             _write(symbol, code)

@@ -11,6 +11,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import helper, kernel
+from lqla_cli.compiled.lanes import LANES, load, splat, store
 from lqla_cli.penalties import Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.table import entry, prox_table
@@ -79,12 +80,13 @@ class _Level:
         prox in each band. `coarse` is what the coarser levels removed."""
         removed = np.empty((len(coarse), *fine.shape[1:]), np.float32)
         maps = (self.rows, self.columns, self.coarse_rows, self.coarse_columns)
-        every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 7
+        every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 17
+        length = -(-len(self.columns) // LANES) * LANES + LANES
         weights = (2 * self.step / thresholds).astype(np.float32)
 
         def work(span: tuple[int, int]) -> Array:
-            lines = np.zeros((len(fine), 6 * len(self.columns)), np.float32)
-            entries = np.zeros(3 * len(self.columns), np.uint32)
+            lines = np.zeros((len(fine) + 2, 3 * length), np.float32)
+            entries = np.zeros(3 * length, np.uint32)
             tally = np.zeros((2, 3))
             _shrink(
                 fine, coarse, removed, *maps, table, lines, entries, tally, weights, every, *span
@@ -134,20 +136,33 @@ def _average(
 
 
 @helper
-def _details(top: Array, bottom: Array, details: Array, width: int, step: int) -> None:
-    """The horizontal, vertical and diagonal details of the squares between two rows."""
-    v, d, quarter = np.uint64(width + 2 * step), np.uint64(2 * (width + 2 * step)), np.float32(0.25)
-    for j in range(np.uint64(width + step)):
-        k = j + np.uint64(step)
-        left, right = top[j] - bottom[j], top[k] - bottom[k]
-        details[j], details[d + j] = (left + right) * quarter, (left - right) * quarter
-        details[v + j] = ((top[j] - top[k]) + (bottom[j] - bottom[k])) * quarter
+def _details(
+    top: Array, bottom: Array, details: Array, energy: Array, weights: Array, step: int, add: int
+) -> None:
+    """The horizontal, vertical and diagonal details of the squares between two rows, end to end.
+    Their weighted squares are put in `energy`, or with `add` at 1 are added to it."""
+    length, quarter, before = len(energy) // 3, splat(0.25), splat(add)
+    a, b, c = splat(weights[0]), splat(weights[1]), splat(weights[2])
+    for j in range(0, length - LANES - step // LANES * LANES, LANES):
+        k, v, d = j + step, j + length, j + 2 * length
+        p, q, r, s = load(top, j), load(top, k), load(bottom, j), load(bottom, k)
+        left, right = p - r, q - s
+        flat, slant = (left + right) * quarter, (left - right) * quarter
+        upright = ((p - q) + (r - s)) * quarter
+        store(details, j, flat)
+        store(details, v, upright)
+        store(details, d, slant)
+        flat, upright, slant = flat * a, upright * b, slant * c
+        store(energy, j, load(energy, j) * before + flat * flat)
+        store(energy, v, load(energy, v) * before + upright * upright)
+        store(energy, d, load(energy, d) * before + slant * slant)
 
 
 @helper
 def _spread(low: Array, details: Array, upper: Array, lower: Array, width: int, step: int) -> None:
     """Add the squares' corners to their upper row, and start their lower row with the others."""
-    v, d, quarter = np.uint64(width + 2 * step), np.uint64(2 * (width + 2 * step)), np.float32(0.25)
+    v, quarter = np.uint64(len(details) // 3), np.float32(0.25)
+    d = v + v
     for j in range(np.uint64(width)):
         k = j + np.uint64(step)
         even = ((low[k] + low[j]) + (details[v + k] - details[v + j])) * quarter
@@ -174,41 +189,34 @@ def _shrink(
     start: int,
     stop: int,
 ) -> None:
-    """A row of squares at a time. Each plane's `lines` hold the three detail bands end to end.
-
-    There are up to three planes. The first `len(removed)` are shrunk, and the rest only guide.
+    """A row of squares at a time. `lines` has the details of each plane, their energy, and room
+    for three rows of pixels. The first `len(removed)` planes are shrunk, and the rest only guide.
     """
-    planes, parts, width, length = len(fine), len(removed), fine.shape[2], len(columns)
-    step = (length - width) // 2
-    first, second, third = lines[0], lines[min(1, planes - 1)], lines[planes - 1]
-    share, top, bottom = table[0], first[3 * length :], first[4 * length :]
+    planes, parts, width, length = len(fine), len(removed), fine.shape[2], lines.shape[1] // 3
+    step, energy, top, share = (len(columns) - width) // 2, lines[planes], lines[-1], table[0]
+    bottom, spare = top[length:], top[2 * length :]
     for w in range(start, stop + step):
         for plane in range(planes):
             _extend(fine[plane, rows[w]], columns, top)
             _extend(fine[plane, rows[w + step]], columns, bottom)
-            _details(top, bottom, lines[plane], width, step)
-        for band in range(len(weights)):
-            begin, end = np.uint64(band * length), np.uint64(band * length + width + step)
-            a = weights[band]
-            b, c = a * np.float32(planes > 1), a * np.float32(planes > 2)
-            for j in range(begin, end):
-                entries[j] = entry((first[j] * a) ** 2 + (second[j] * b) ** 2 + (third[j] * c) ** 2)
-            if w < stop and (w - start) % every == 0:
-                lost = np.float32(0)
-                for j in range(begin, end):
+            _details(top, bottom, lines[plane], energy, weights, step, min(plane, 1))
+        for j in range(np.uint64(len(energy))):
+            entries[j] = entry(energy[j])
+        if w < stop and (w - start) % every == 0:
+            for band in range(len(weights)):
+                lost, first = np.float32(0), lines[0]
+                for j in range(np.uint64(band * length), np.uint64(band * length + width + step)):
                     # A value moves its modulus only as far as it is part of it.
-                    own, others = (first[j] * a) ** 2, (second[j] * b) ** 2 + (third[j] * c) ** 2
-                    along = (
-                        own / (own + others + np.float32(1e-30)) if parts == 1 else np.float32(0.5)
-                    )
+                    along = (first[j] * weights[band]) ** 2 / (energy[j] + np.float32(1e-30))
+                    along = along if parts == 1 else np.float32(0.5)
                     lost += share[entries[j]] + along * table[1, entries[j]]
                 tally[0, band] += lost
                 tally[1, band] += width + step
         for part in range(parts):
             details = lines[part]
-            for j in range(3 * length):
+            for j in range(np.uint64(len(details))):
                 details[j] *= share[entries[j]]
             _extend(coarse[part, coarse_rows[w]], coarse_columns, top)
             lower = removed[part, w] if w < stop else bottom
-            upper = removed[part, w - step] if w - step >= start else first[5 * length :]
+            upper = removed[part, w - step] if w - step >= start else spare
             _spread(top, details, upper, lower, width, step)

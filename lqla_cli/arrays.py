@@ -30,6 +30,15 @@ def single(values: Array) -> Array:
     return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32, copy=False)
 
 
+def stable_order(keys: Array) -> Array:
+    """A stable `argsort` of keys that are not negative, and are single floats or fit 32 bits.
+    Sorting them with their indices attached is several times as quick."""
+    bits = keys.view(np.uint32) if keys.dtype == np.float32 else keys
+    packed = bits.astype(np.uint64) << np.uint64(32) | np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    return (packed & np.uint64(2**32 - 1)).view(np.int64)
+
+
 def size_text(shape: tuple[int, ...]) -> str:
     """A shape as users type it."""
     return "x".join(map(str, shape)) or "1"

@@ -247,6 +247,8 @@ class Shrinkage:
     penalty: Penalty
     eta: float
     theta: float
+    blur: float = 0.0
+    """A table of it is averaged over thresholds, with this deviation in their log₂."""
 
     def gain(self, size: Array) -> Array:
         """prox(t)/t for moduli `size`, which must not be zero."""

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from lqla_cli.compiled import cache, fingerprint, kernel, lanes
-from lqla_cli.sensing.hadamard import _transform
+from lqla_cli.sensing.hadamard import _within
 
 USE = """
 import logging, sys, numpy
 logging.basicConfig(level="INFO")
-from lqla_cli.sensing.hadamard import _transform
+from lqla_cli.sensing.hadamard import _within
 x = numpy.array([[1.0, 2.0]])
-_transform(x)
+_within(x, x[0] * 0)
 print(x.tolist(), "numba" in sys.modules)
 """
 
@@ -39,7 +39,7 @@ def test_it_runs_with_nowhere_to_write(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("LQLA_CACHE_DIR", str(tmp_path / "file" / "cache"))
     x = np.array([[1.0, 2.0]])
-    kernel(_transform.__wrapped__)(x)
+    kernel(_within.__wrapped__)(x, np.zeros(2))
     assert x.tolist() == [[3, -1]]
 
 
@@ -58,7 +58,7 @@ print({"numba", "matplotlib", "pywt", *heavy} & set(sys.modules))
 
 def test_an_array_that_a_kernel_would_misread_is_refused():
     with pytest.raises(TypeError, match="contiguous"):
-        _transform(np.ones((4, 4)).T[:2])
+        _within(np.ones((4, 4)).T[:2], np.zeros(4))
 
 
 KERNEL = """

@@ -25,6 +25,8 @@ class Layout:
     """At least 3. The band left after so many halvings is small beside the measurements, and
     need not be penalised."""
     wavelet: str = "haar"
+    rough: bool = False
+    """Whether a prior that averages over shifts may take half of them at each call, in turn."""
 
 
 class Prior(ABC):

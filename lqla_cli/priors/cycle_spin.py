@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
-from lqla_cli.compiled import helper, kernel
+from lqla_cli.compiled import Scalar, helper, kernel
 from lqla_cli.compiled.lanes import LANES, load, splat, store
 from lqla_cli.penalties import Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
@@ -27,7 +27,7 @@ class CycleSpin(Prior):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self._factors = np.ones((layout.levels + 1, 3))
-        self._kept = np.ones_like(self._factors)
+        self._kept, self._calls = np.ones_like(self._factors), 0
 
     def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
         table, levels = prox_table(shrinkage), _levels(r.shape[1:], len(self._factors))
@@ -37,7 +37,11 @@ class CycleSpin(Prior):
         removed = np.zeros((len(r), r.shape[1] + 1, r.shape[2] + 1), np.float32)
         for depth, level in reversed(list(enumerate(levels))):
             thresholds = shrinkage.theta * self._factors[depth]
-            removed, self._kept[depth] = level.shrink(means.pop(), removed, table, thresholds)
+            skipped = (self._calls ^ self._calls >> depth + 1) & 1 if self.layout.rough else 2
+            removed, self._kept[depth] = level.shrink(
+                means.pop(), removed, table, thresholds, skipped
+            )
+        self._calls += 1
         lost = (1 - self._kept).sum(axis=1) / 4.0 ** np.arange(1, len(levels) + 1)
         by_scale = tuple(map(float, 1 - self._kept.mean(axis=1)))
         return Denoised(np.subtract(r, removed, out=removed), float(1 - lost.sum()), by_scale)
@@ -74,10 +78,12 @@ class _Level:
         return coarse
 
     def shrink(
-        self, fine: Array, coarse: Array, table: Array, thresholds: Array
+        self, fine: Array, coarse: Array, table: Array, thresholds: Array, skipped: int
     ) -> tuple[Array, Array]:
         """What this level and the coarser ones remove from `fine`, and the mean slope of the
-        prox in each band. `coarse` is what the coarser levels removed."""
+        prox in each band. `coarse` is what the coarser levels removed.
+
+        The rows of squares make two tilings. That numbered `skipped`, if any, is left out."""
         removed = np.empty((len(coarse), *fine.shape[1:]), np.float32)
         maps = (self.rows, self.columns, self.coarse_rows, self.coarse_columns)
         every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 17
@@ -89,12 +95,23 @@ class _Level:
             entries = np.zeros(3 * length, np.uint32)
             tally = np.zeros((2, 3))
             _shrink(
-                fine, coarse, removed, *maps, table, lines, entries, tally, weights, every, *span
+                fine,
+                coarse,
+                removed,
+                *maps,
+                table,
+                lines,
+                entries,
+                tally,
+                weights,
+                every,
+                skipped,
+                *span,
             )
             return tally
 
         lost, count = np.sum(in_threads(work, spans(fine.shape[1], fine.size)), axis=0)
-        return removed, 1 - lost / count
+        return removed, 1 - lost / count.clip(1)
 
 
 def _mirror(length: int, margin: int, corners: bool) -> Array:
@@ -159,14 +176,16 @@ def _details(
 
 
 @helper
-def _spread(low: Array, details: Array, upper: Array, lower: Array, width: int, step: int) -> None:
+def _spread(
+    low: Array, details: Array, upper: Array, lower: Array, width: int, step: int, weight: Scalar
+) -> None:
     """Add the squares' corners to their upper row, and start their lower row with the others."""
-    v, quarter = np.uint64(len(details) // 3), np.float32(0.25)
+    v = np.uint64(len(details) // 3)
     d = v + v
     for j in range(np.uint64(width)):
         k = j + np.uint64(step)
-        even = ((low[k] + low[j]) + (details[v + k] - details[v + j])) * quarter
-        odd = ((details[k] + details[j]) + (details[d + k] - details[d + j])) * quarter
+        even = ((low[k] + low[j]) + (details[v + k] - details[v + j])) * weight
+        odd = ((details[k] + details[j]) + (details[d + k] - details[d + j])) * weight
         upper[j] += even + odd
         lower[j] = even - odd
 
@@ -186,6 +205,7 @@ def _shrink(
     tally: Array,
     weights: Array,
     every: int,
+    skipped: int,
     start: int,
     stop: int,
 ) -> None:
@@ -195,7 +215,14 @@ def _shrink(
     planes, parts, width, length = len(fine), len(removed), fine.shape[2], lines.shape[1] // 3
     step, energy, top, share = (len(columns) - width) // 2, lines[planes], lines[-1], table[0]
     bottom, spare = top[length:], top[2 * length :]
+    share_of_row = np.float32(0.25 if skipped > 1 else 0.5)
     for w in range(start, stop + step):
+        if w // step % 2 == skipped:
+            for part in range(parts * (w < stop)):
+                lower = removed[part, w]
+                for j in range(np.uint64(width)):
+                    lower[j] = 0
+            continue
         for plane in range(planes):
             _extend(fine[plane, rows[w]], columns, top)
             _extend(fine[plane, rows[w + step]], columns, bottom)
@@ -219,4 +246,4 @@ def _shrink(
             _extend(coarse[part, coarse_rows[w]], coarse_columns, top)
             lower = removed[part, w] if w < stop else bottom
             upper = removed[part, w - step] if w - step >= start else spare
-            _spread(top, details, upper, lower, width, step)
+            _spread(top, details, upper, lower, width, step, share_of_row)

@@ -15,13 +15,14 @@ from lqla_cli.penalties import Penalty, Shrinkage
 SHIFT = 17
 FIRST = (127 - 4) << (23 - SHIFT)
 SIZE = 48 << (23 - SHIFT)
+_OCTAVE = 2 << (23 - SHIFT)
 _SPREAD = 0.1
 """The width, in thresholds, over which slopes are averaged, so that they count the jump."""
 
 
 def prox_table(shrinkage: Shrinkage) -> Array:
     """Row 0 is 1 − prox(t)/t, the share that is removed. Adding row 1 gives 1 − prox′(t)."""
-    return _table(shrinkage.penalty, shrinkage.eta)
+    return _table(shrinkage.penalty, shrinkage.eta, shrinkage.blur)
 
 
 def entries(energy: Array) -> Array:
@@ -38,9 +39,20 @@ def entry(energy: Scalar) -> Scalar:
     return np.uint32(min(max((bits >> SHIFT) - FIRST, 0), SIZE - 1))
 
 
-@lru_cache(maxsize=16)
-def _table(penalty: Penalty, eta: float) -> Array:
+def energies() -> Array:
+    """The (|t| / threshold)² in the middle of each column."""
     middles = ((FIRST + np.arange(SIZE, dtype=np.int32)) << SHIFT) + (1 << (SHIFT - 1))
-    t = np.sqrt(middles.view(np.float32).astype(np.float64))
+    return middles.view(np.float32).astype(np.float64)
+
+
+@lru_cache(maxsize=16)
+def _table(penalty: Penalty, eta: float, blur: float) -> Array:
+    t = np.sqrt(energies())
     below, at, above = penalty.prox(t + np.array([[-_SPREAD], [0], [_SPREAD]]), eta)
-    return np.stack([1 - at / t, at / t - (above - below) / (2 * _SPREAD)]).astype(np.float32)
+    table = np.stack([1 - at / t, at / t - (above - below) / (2 * _SPREAD)])
+    if blur:
+        reach = round(3 * blur * _OCTAVE)
+        bell = np.exp(-0.5 * np.linspace(-3, 3, 2 * reach + 1) ** 2)
+        wide = np.pad(table, [(0, 0), (reach, reach)], "edge")
+        table = np.array([np.convolve(row, bell / bell.sum(), "valid") for row in wide])
+    return table.astype(np.float32)

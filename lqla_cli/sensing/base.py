@@ -107,26 +107,6 @@ class ImageOperator(Operator):
         return values
 
 
-class Repeats:
-    """Rows of an orthonormal transform that were measured more than once."""
-
-    def __init__(self, rows: Array) -> None:
-        self.most = 1
-        self.families: Array | None = None
-        if np.any(rows[1:] <= rows[:-1]):
-            _, self.families, self._counts = np.unique(
-                rows, return_inverse=True, return_counts=True
-            )
-            self.most = int(self._counts.max())
-
-    def relax(self, e: Array, gamma: float) -> Array:
-        """(I + γAAᴴ)⁻¹e. AAᴴ has a block of ones for each distinct row."""
-        if self.families is None:
-            return e / (1 + gamma)
-        shares = scatter(e, self.families, len(self._counts)) * (gamma / (1 + gamma * self._counts))
-        return e - shares.astype(e.dtype)[:, self.families]
-
-
 def scatter(values: Array, places: Array, length: int) -> Array:
     """The adjoint of `full[:, places]`."""
     full = np.zeros((len(values), length), values.dtype)

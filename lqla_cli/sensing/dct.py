@@ -6,8 +6,9 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.errors import check_number
-from lqla_cli.sensing.base import Design, ImageOperator, Repeats
+from lqla_cli.sensing.base import Design, ImageOperator
 from lqla_cli.sensing.partial_dct import PartialDct
+from lqla_cli.sensing.repeats import Repeats
 from lqla_cli.sensing.rows import AS_STORED, Rows
 from lqla_cli.sensing.wavelets import WaveletTransform, check_wavelet
 

@@ -1,12 +1,16 @@
 """Samples of an image's two-dimensional spectrum, as in MRI."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
-from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter
+from lqla_cli.sensing.base import Design, ImageOperator, Problem, scatter
+from lqla_cli.sensing.repeats import Repeats
 from lqla_cli.sensing.rows import Rows, on_grid
+from lqla_cli.threads import in_threads, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,7 @@ class Fourier(Design):
         return shape[0] * shape[1]
 
     def operator(self, shape: Shape, rows: Array) -> "FourierOperator":
-        return FourierOperator(shape, rows, self.complex_image)
+        return (FourierOperator if self.complex_image else _OfReal)(shape, rows)
 
     def problem(self, shape: Shape, rows: Array, y: Array) -> Problem:
         return super().problem(shape, rows, y.astype(complex, copy=False))
@@ -46,37 +50,30 @@ def counted_from(shape: Shape, rows: Array, top: int, left: int) -> Array:
 
 
 class FourierOperator(ImageOperator):
-    def __init__(self, shape: Shape, rows: Array, complex_image: bool) -> None:
-        self.shape, self._rows, self.complex_image = shape, rows, complex_image
+    complex_image = True
+
+    def __init__(self, shape: Shape, rows: Array) -> None:
+        self.shape, self._rows = shape, rows
         self._repeats = Repeats(rows)
         self.norm_squared = self._repeats.most
-        if not complex_image:
-            both = np.concatenate([rows, opposites(shape, rows)])
-            self._repeats = Repeats(both)
-            self.norm_squared = self._repeats.most / 2
-            self.typical_gain = 0.7
 
     def forward(self, x: Array) -> Array:
         return fft2(x, forward=True).reshape(len(x), -1).take(self._rows, axis=1)
 
     def adjoint(self, y: Array) -> Array:
         spectrum = scatter(y, self._rows, self.shape[0] * self.shape[1])
-        x = fft2(spectrum.reshape(len(y), *self.shape), forward=False)
-        return x if self.complex_image else x.real.copy()
+        return fft2(spectrum.reshape(len(y), *self.shape), forward=False)
 
     def relax(self, e: Array, gamma: float) -> Array:
-        if self.complex_image:
-            return self._repeats.relax(e, gamma)
-        # Of a real image, a value at k is half a measurement there and half a conjugate one at −k.
-        return self._repeats.relax(np.hstack([e, e.conj()]), gamma / 2)[:, : e.shape[1]]
+        return self._repeats.relax(e, gamma)
 
     def describe(self) -> Rows:
+        """A scan's varying phase spreads any peak over its neighbours."""
+        return replace(self._grid(), families=self._repeats.families, gratings=False)
+
+    def _grid(self) -> Rows:
         rows, shape = self._rows, self.shape
-        grid = on_grid(*frequencies(shape, rows), shape, np.divmod(rows, shape[1]))
-        if self.complex_image:  # a scan's varying phase spreads any peak over its neighbours
-            return replace(grid, families=self._repeats.families, gratings=False)
-        opposite = opposites(shape, rows)
-        return replace(grid, families=np.minimum(rows, opposite), conjugate=opposite < rows)
+        return on_grid(*frequencies(shape, rows), shape, np.divmod(rows, shape[1]))
 
     def demodulated(self, y: Array) -> tuple[ImageOperator, Array | None]:
         """An echo off the centre of k-space puts a ramp on the image's phase."""
@@ -85,14 +82,84 @@ class FourierOperator(ImageOperator):
             return self, None
         (height, width), rows = self.shape, counted_from(self.shape, self._rows, top, left)
         turns = np.add.outer(np.arange(height) * top / height, np.arange(width) * left / width)
-        return FourierOperator(self.shape, rows, True), np.exp(2j * np.pi * turns)
+        return FourierOperator(self.shape, rows), np.exp(2j * np.pi * turns)
 
     def surviving(self, width: int) -> Array:
         down, across = (
-            (np.sinc(width * cycles / side) / np.sinc(cycles / side)) ** 2
-            for cycles, side in zip(frequencies(self.shape, self._rows), self.shape, strict=True)
+            ((np.sinc(width * cycles) / np.sinc(cycles)) ** 2)[places]
+            for cycles, places in zip(
+                map(np.fft.fftfreq, self.shape), np.divmod(self._rows, self.shape[1]), strict=True
+            )
         )
         return down * across
+
+
+class _OfReal(FourierOperator):
+    """Of a real image, a value at k is half a measurement there and half a conjugate one at −k.
+    Only half of the spectrum is computed."""
+
+    complex_image = False
+    typical_gain = 0.7
+
+    def __init__(self, shape: Shape, rows: Array) -> None:
+        self.shape, self._rows, opposite = shape, rows, opposites(shape, rows)
+        self._families, self._conjugate = np.minimum(rows, opposite), opposite < rows
+        self._repeats = Repeats(self._families, self._conjugate)
+        self._real = np.flatnonzero(rows == opposite)
+        self.norm_squared = max(
+            self._repeats.most / 2, self._repeats.counts[self._real].max(initial=0).item()
+        )
+        self._half, width = (shape[0], shape[1] // 2 + 1), shape[1]
+        beyond = rows % width >= self._half[1]
+        self._signs = 1 - 2 * beyond.astype(np.float32)
+        self._places = self._in_half(np.where(beyond, opposite, rows))
+        self._edge = np.flatnonzero(2 * rows % width == 0)
+        """The rows in those columns of the half that hold −k too."""
+        self._mirrored = self._in_half(opposite[self._edge])
+
+    def _in_half(self, rows: Array) -> Array:
+        down, across = np.divmod(rows, self.shape[1])
+        return down * self._half[1] + across
+
+    def forward(self, x: Array) -> Array:
+        from scipy import fft
+
+        half = _along(fft.rfft, x, 2, np.empty((len(x), *self._half), np.result_type(x, 1j)))
+        y = _along(fft.fft, half, 1, half).reshape(len(x), -1).take(self._places, axis=1)
+        y.imag *= self._signs
+        return y
+
+    def adjoint(self, y: Array) -> Array:
+        from scipy import fft
+
+        y = y * (0.5 + 0j)
+        y.imag *= self._signs
+        half = scatter(y, self._places, self._half[0] * self._half[1])
+        for own, values in zip(half, y, strict=True):
+            np.add.at(own, self._mirrored, values[self._edge].conj())
+        half, x = half.reshape(len(y), *self._half), np.empty((len(y), *self.shape), y.real.dtype)
+        return _along(partial(fft.irfft, n=self.shape[1]), _along(fft.ifft, half, 1, half), 2, x)
+
+    def relax(self, e: Array, gamma: float) -> Array:
+        relaxed, real = self._repeats.relax(e, gamma / 2), self._real
+        if len(real):  # those are whole measurements of a real number
+            own = Repeats(self._rows[real]).relax(e[:, real].real, gamma)
+            relaxed[:, real] = e[:, real] + (own - e[:, real].real)
+        return relaxed
+
+    def describe(self) -> Rows:
+        return replace(self._grid(), families=self._families, conjugate=self._conjugate)
+
+
+def _along(transform: Callable[..., Array], planes: Array, axis: int, out: Array) -> Array:
+    """`out`, with the orthonormal `transform` along axis 1 or 2."""
+
+    def work(span: tuple[int, int]) -> None:
+        part = (slice(None),) * (3 - axis) + (slice(*span),)
+        out[part] = transform(planes[part], axis=axis, norm="ortho")
+
+    in_threads(work, spans(planes.shape[3 - axis], planes.size))
+    return out
 
 
 def find_echo(shape: Shape, rows: Array, y: Array) -> tuple[int, int]:

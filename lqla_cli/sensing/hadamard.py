@@ -1,16 +1,21 @@
 """Hadamard patterns, as a single-pixel camera shows them, by a fast transform."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import kernel
 from lqla_cli.errors import LqlaError, check_choice
-from lqla_cli.sensing.base import Design, ImageOperator, Problem, Repeats, scatter
+from lqla_cli.sensing.base import Design, ImageOperator, Problem, scatter
+from lqla_cli.sensing.repeats import Repeats
 from lqla_cli.sensing.rows import Rows, on_grid
+from lqla_cli.threads import in_threads, spans
 
 ORDERINGS = ("natural", "sequency", "walsh2d")
+_RUN = 4096
+"""Values that fit in the nearest cache."""
 
 
 def canvas_for(shape: Shape) -> Shape:
@@ -74,6 +79,8 @@ class Hadamard(Design):
     def frequencies(self, shape: Shape, rows: Array) -> tuple[Array, Array]:
         """The sign changes of each row along the two axes of `grid`."""
         height, width = self.grid(shape)
+        if self.ordering == "walsh2d":
+            return np.divmod(rows, width)
         down, across = np.divmod(self.natural_rows(shape)[rows], width)
         return np.argsort(walsh_order(height))[down], np.argsort(walsh_order(width))[across]
 
@@ -107,12 +114,12 @@ class HadamardOperator(ImageOperator):
     def forward(self, x: Array) -> Array:
         x = x.reshape(len(x), -1)
         x = x.copy() if self._pixels is None else x.take(self._pixels, axis=1)
-        _transform(x)
+        _multiply(x)
         return x.take(self._natural, axis=1) * self._n**-0.5
 
     def adjoint(self, y: Array) -> Array:
         x = scatter(y * self._n**-0.5, self._natural, self._n)
-        _transform(x)
+        _multiply(x)
         if self._pixels is not None:
             x = scatter(x, self._pixels, self._n)
         return x.reshape(len(y), *self.shape)
@@ -139,19 +146,46 @@ class HadamardOperator(ImageOperator):
         return share
 
 
+def _multiply(signals: Array) -> None:
+    """Each signal by Sylvester's matrix, in place: within short runs first, then across them."""
+    length = min(signals.shape[1], _RUN)
+    runs = signals.reshape(-1, length)
+    in_threads(
+        lambda span: _within(runs[slice(*span)], np.empty_like(runs[0])),
+        spans(len(runs), runs.size),
+    )
+    for grid in signals.reshape(len(signals), -1, length) if signals.shape[1] > length else ():
+        in_threads(partial(_across_span, grid), spans(length, grid.size // 2))
+
+
+def _across_span(grid: Array, span: tuple[int, int]) -> None:
+    _across(grid, *span)
+
+
 @kernel
-def _transform(signals: Array) -> None:
-    """Multiply each signal by Sylvester's matrix, in place."""
-    n = np.uint64(signals.shape[1])
-    for index in range(len(signals)):
-        x, half = signals[index], np.uint64(1)
-        while half < n:
-            if half < 16:  # runs this short are not worth a loop of their own
-                for i in range(n >> np.uint64(1)):
-                    j = i + (i & ~(half - np.uint64(1)))
-                    x[j], x[j + half] = x[j] + x[j + half], x[j] - x[j + half]
-            else:
-                for run in range(n // (half + half)):
-                    for k in range(run * (half + half), run * (half + half) + half):
-                        x[k], x[k + half] = x[k] + x[k + half], x[k] - x[k + half]
-            half += half
+def _within(runs: Array, spare: Array) -> None:
+    """Each pass pairs neighbours, and sends sums and differences to the two halves."""
+    half = np.uint64(len(spare) // 2)
+    for index in range(len(runs)):
+        source, target, done = runs[index], spare, 1
+        while done < len(spare):
+            for i in range(half):
+                a, b = source[i + i], source[i + i + np.uint64(1)]
+                target[i], target[i + half] = a + b, a - b
+            source, target, done = target, source, 2 * done
+        out = runs[index]
+        for i in range(np.uint64(len(spare))):
+            out[i] = source[i]
+
+
+@kernel
+def _across(grid: Array, start: int, stop: int) -> None:
+    """Along the first axis, for these columns."""
+    half = 1
+    while half < len(grid):
+        for pair in range(len(grid) // 2):
+            first = pair + (pair & -half)
+            upper, lower = grid[first], grid[first + half]
+            for k in range(np.uint64(start), np.uint64(stop)):
+                upper[k], lower[k] = upper[k] + lower[k], upper[k] - lower[k]
+        half += half

@@ -4,6 +4,7 @@ A measurement file holds them as rows of `walsh2d`, so that every release can re
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,8 +28,13 @@ def stored_as(ordering: str | None) -> str:
 
 def path_of(ordering: str | None, design: Hadamard, shape: Shape) -> Array:
     """The design's row for pattern 0, 1, 2, … of the ordering that it holds."""
-    rows = np.arange(design.row_count(shape))
     if ordering is None or ordering not in PATHS:
-        return rows
-    first, second = PATHS[ordering](*np.divmod(rows, design.grid(shape)[1]))
-    return np.argsort(first * len(rows) + second)
+        return np.arange(design.row_count(shape))
+    return _path(ordering, design.grid(shape)).astype(int)
+
+
+@lru_cache(maxsize=len(PATHS))
+def _path(ordering: str, grid: Shape) -> Array:
+    first, second = PATHS[ordering](*np.ogrid[: grid[0], : grid[1]])
+    keys = first * max(grid) + second
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max())), axis=None).astype(np.uint32)

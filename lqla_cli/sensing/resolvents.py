@@ -8,6 +8,8 @@ from lqla_cli.threads import in_threads
 
 _USUAL = 6.0
 """The γ of `Inverse` at the typical gain. Most that are asked for lie within a factor of 3."""
+_EVEN = 30.0
+"""With an eigenvalue further above the others, as 0/1 patterns have, rounding would swamp them."""
 _TILE = 512
 """Rows that are multiplied at a time."""
 
@@ -23,12 +25,17 @@ class Spectrum:
         else:
             values, self._vectors = np.linalg.eigh(matrix @ matrix.conj().T)
             self._values = values.clip(0)
+        even = self._values.max() < _EVEN * np.median(self._values)
+        self._single = single(self._vectors) if even and len(self._values) <= _TILE else None
 
     def relax(self, e: Array, gamma: float) -> Array:
-        modes, kept = (e.conj() @ self._vectors).conj(), 1 / (1 + gamma * self._values)
+        vectors, kept = self._vectors, 1 / (1 + gamma * self._values)
+        if e.real.dtype == np.float32 and self._single is not None:
+            vectors, kept = self._single, single(kept)
+        modes = (e.conj() @ vectors).conj()
         if self._tall:
-            return (e - modes * (1 - kept) @ self._vectors.T).astype(e.dtype)
-        return (modes * kept @ self._vectors.T).astype(e.dtype)
+            return (e - modes * (1 - kept) @ vectors.T).astype(e.dtype)
+        return (modes * kept @ vectors.T).astype(e.dtype)
 
 
 class Inverse:

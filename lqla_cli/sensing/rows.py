@@ -1,10 +1,12 @@
 """What an operator can say of its rows before anything is measured."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array, Shape, stable_order
+from lqla_cli.sensing.repeats import Repeats
 
 Order = Array | slice
 """The rows in some order, as an index."""
@@ -37,6 +39,11 @@ class Rows:
     """For patterns that light only a few pixels, as a raster's do: about how many."""
     gratings: bool = True
     """Whether a regular pattern in the scene may put its energy in one row alone."""
+
+    @cached_property
+    def repeats(self) -> Repeats:
+        assert self.families is not None
+        return Repeats(self.families, self.conjugate)
 
     def only(self, kept: Array) -> "Rows":
         """The description of the rows where `kept` is true."""
@@ -71,5 +78,9 @@ def on_grid(down: Array, across: Array, shape: Shape, places: tuple[Array, Array
         frequency=np.maximum(frequency, side / max(shape)).astype(np.float32),
         rank=((down + 1) * (across + 1)).astype(np.float32),
         kinds=(down == 0, across == 0),
-        sweeps=(AS_STORED, np.lexsort(places), np.lexsort(places[::-1])),
+        sweeps=(
+            AS_STORED,
+            stable_order(places[1] * shape[0] + places[0]),
+            stable_order(places[0] * shape[1] + places[1]),
+        ),
     )

@@ -31,7 +31,7 @@ class Settings:
     penalty: str = "lq"
     q: float = 0.5
     prior: str | None = None
-    """None is `cycle-spin` for `lqla`, and `wavelet` for the paper's methods."""
+    """None is `haar-dct` for `lqla`, and `wavelet` for the paper's methods."""
     mu: float | None = None
     max_iter: int | None = None
     tol: float | None = None
@@ -105,4 +105,4 @@ class Settings:
                 notify(f"{name} has no effect on {cause}")
 
     def prior_name(self) -> str:
-        return self.prior or ("cycle-spin" if self.method == "lqla" else "wavelet")
+        return self.prior or ("haar-dct" if self.method == "lqla" else "wavelet")

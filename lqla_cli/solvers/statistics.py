@@ -49,3 +49,13 @@ def windows(values: Array, width: int) -> Array:
         tail = np.arange(len(values) - width, len(values)) % len(values)
         values = np.concatenate([values[:-spare], values[tail]])
     return values.reshape(-1, width)
+
+
+def strips(image: Array) -> Array:
+    """A large image's sample: strips of 32 rows, evenly spread and laid end to end."""
+    count = max(2**17 // (32 * image.shape[2]), 4)
+    stride = image.shape[1] // 32 // count
+    if stride < 2:
+        return image
+    tops = 32 * (stride // 2 + stride * np.arange(image.shape[1] // 32 // stride))
+    return image[:, np.add.outer(tops, np.arange(32)).ravel()]

@@ -22,20 +22,17 @@ class Priors:
     def __init__(self, kind: type[Prior], layout: Layout, count: int, complex_image: bool) -> None:
         joint = kind.colour == "joint" and not complex_image
         self.kind, self.levels = kind, layout.levels
-        self._priors = [kind(layout) for _ in range(1 if joint else count)]
+        self.each = [kind(layout) for _ in range(1 if joint else count)]
 
     def denoise(self, r: Array, penalties: list[Weighted]) -> tuple[Array, list[Denoised]]:
         """The prox of all the components, and what it did to each."""
-        thetas = np.array([penalty.threshold(eta) for penalty, eta in penalties]).clip(1e-9, 1e9)
-        shrinkages = [
-            Shrinkage(*penalty.normalised(eta), float(theta))
-            for (penalty, eta), theta in zip(penalties, thetas, strict=True)
-        ]
-        if len(self._priors) < len(r):
+        shrinkages = [shrinkage_of(weighted) for weighted in penalties]
+        thetas = np.array([shrinkage.theta for shrinkage in shrinkages])
+        if len(self.each) < len(r):
             return self._jointly(r, shrinkages[0], thetas)
         results = [
-            prior.denoise(_parts(r[k]), shrinkages[k], _guides(prior, r, thetas, k))
-            for k, prior in enumerate(self._priors)
+            prior.denoise(parts_of(r[k]), shrinkages[k], _guides(prior, r, thetas, k))
+            for k, prior in enumerate(self.each)
         ]
         planes = [x if len(x) == 1 else x[:1] + 1j * x[1:] for x, *_ in results]
         return planes[0] if len(planes) == 1 else np.concatenate(planes), results
@@ -44,18 +41,23 @@ class Priors:
         live = thetas > 0.005 * thetas[0]  # an empty component would only dilute the others
         weights = single(thetas[0] / thetas[live])[:, None, None]
         whole = replace(first, theta=first.theta * len(weights) ** 0.5)
-        result = self._priors[0].denoise(r[live] * weights, whole)
+        result = self.each[0].denoise(r[live] * weights, whole)
         x = np.zeros_like(r)
         x[live] = result.x / weights
         return x, [result._replace(divergence=result.divergence * kept) for kept in live]
 
     def adapt(self, x: Array) -> None:
         """Let the priors learn from `x`. The strongest component guides them all."""
-        for prior in self._priors:
-            prior.adapt(_parts(x[0]))
+        for prior in self.each:
+            prior.adapt(parts_of(x[0]))
 
 
-def _parts(plane: Array) -> Array:
+def shrinkage_of(weighted: Weighted) -> Shrinkage:
+    penalty, eta = weighted
+    return Shrinkage(*penalty.normalised(eta), min(max(float(penalty.threshold(eta)), 1e-9), 1e9))
+
+
+def parts_of(plane: Array) -> Array:
     return np.stack([plane.real, plane.imag]) if np.iscomplexobj(plane) else plane[None]
 
 

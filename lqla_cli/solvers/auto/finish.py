@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy, on_canvas
+from lqla_cli.arrays import Array, energy, on_canvas, stable_order
 from lqla_cli.penalties import Weight
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
 from lqla_cli.solvers.auto.model import Model, Tuned
@@ -36,7 +36,7 @@ def run_admm(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tup
     if tol is None and not model.priors.kind.exact:
         # With such a prior, the steps flatten the image between its edges. That gains several dB
         # if it is made of flat regions, and slowly spoils a photograph.
-        steps = 21 if tuned.flat else 2
+        steps = 21 if tuned.flat else 2 if model.pace == 1 else 1
     limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
     mu, eps = 1 / limits, limits / tuned.gamma
     # The wildest outliers are drawn in. They pull as before, and cost no precision.
@@ -73,7 +73,7 @@ def within_noise(verdict: Verdict, x: Array, noise: Noise) -> Array:
     e, m = model.residuals(model.forward(x)) * believed, model.y.shape[1]
     bands = np.arange(m) * max(m // _BAND, 1) // m
     if model.rows.frequency is not None:
-        bands[np.argsort(model.rows.frequency, kind="stable")] = bands.copy()
+        bands[stable_order(model.rows.frequency)] = bands.copy()
     for own, counted, variance in zip(e, believed, noise.variances, strict=True):
         allowed = _MARGIN * variance * np.bincount(bands, counted)
         found = np.maximum(np.bincount(bands, np.abs(own) ** 2), allowed + 1e-30)

@@ -23,6 +23,8 @@ _PROOF = 8.0
 """The log of the odds that a run needs. Less would let some bursts through by chance."""
 _LONE_PROOF = (5.0, 0.15)
 """The same for a size of lone errors, and the least for each row: they hold some picture too."""
+_SAMPLE = 60
+"""So many signs give ample odds either way."""
 _FEWEST = 24
 """Smaller groups could not reach those odds, and may reach them together."""
 
@@ -99,7 +101,7 @@ def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
 
     def fitted(let_in: Array | bool) -> Array:
         fit, belief = start, np.where(tried, let_in, verdict.belief).astype(np.float32)
-        for threshold in _THRESHOLDS:
+        for threshold in _THRESHOLDS[:: 2 if model.pace > 1 else 1]:
             y = verdict.repaired(fit.predicted, belief)
             fit = fit.step(y, SOFTEST, model.at_thresholds(threshold * spread))
         # Light is never negative. That helps to predict a sparse scene, but not an error.
@@ -108,9 +110,15 @@ def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
         return model.forward(model.to_components(model.to_channels(fit.x).clip(0)))
 
     folds, without = folds_of(model, _FOLDS), fitted(False)
-    gained = np.choose(folds, [fitted(folds != fold) for fold in range(_FOLDS)]) - without
+    count = _FOLDS
+    if model.pace > 1:  # a large group needs only a sample
+        loudest = np.bincount(groups[tried], np.abs(e[tried]) ** 2).argmax()
+        count = min(-(-_FOLDS * _SAMPLE // int(np.count_nonzero(groups == loudest))), _FOLDS)
+    fits = [fitted(folds != fold) for fold in range(count)]
+    gained = np.choose(folds, fits, mode="clip") - without
     if np.isrealobj(gained):  # errors of one sign would brighten the image, and so every row
         gained -= np.median(gained, axis=1, keepdims=True)
+    gained *= folds < count
     agreement = np.tanh(5 * (gained[tried] / ((model.y - without)[tried] + 1e-30)).real)
     weight = _shares(model, tried)
     return np.array(

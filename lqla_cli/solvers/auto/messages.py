@@ -20,7 +20,7 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.priors.base import Prior
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import sample
+from lqla_cli.solvers.statistics import sample, strips
 from lqla_cli.solvers.trace import Trace
 
 _FREEDOMS = (6.0, 14.0, 80.0)
@@ -135,7 +135,7 @@ class MessagePassing:
     def _search(self, r1: Array, s: Array, reach: float) -> None:
         """Move α by up to `reach` steps towards the least ‖x − r₁‖²/(1 − a)², which estimates s²
         plus the squared error of r₂ (generalised cross-validation)."""
-        r1, risks = _strips(r1), []
+        r1, risks = strips(r1), []
         for factor in (1 / _ALPHA_STEP, 1, _ALPHA_STEP):
             x, a = self._denoise(r1, s * factor)
             risks.append([energy(part) for part in x - r1] / (1 - a.astype(float)) ** 2)
@@ -165,16 +165,6 @@ def _best_score(belief: Array, z: Array) -> tuple[float, Array]:
         slope = slopes.mean(axis=1, keepdims=True).clip(0.3)
         options.append((np.mean(z * (t * belief / slope) ** 2), freedom, slope))
     return min(options, key=lambda option: option[0])[1:]
-
-
-def _strips(image: Array) -> Array:
-    """A large image's sample: strips of 32 rows, evenly spread and laid end to end."""
-    count = max(2**17 // (32 * image.shape[2]), 4)
-    stride = image.shape[1] // 32 // count
-    if stride < 2:
-        return image
-    tops = 32 * (stride // 2 + stride * np.arange(image.shape[1] // 32 // stride))
-    return image[:, np.add.outer(tops, np.arange(32)).ravel()]
 
 
 def _is_flat(image: Array, s: float) -> bool:

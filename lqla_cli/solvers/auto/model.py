@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape, energy, on_canvas, single
+from lqla_cli.arrays import Array, Shape, energy, on_canvas, single, stable_order
 from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
@@ -57,6 +57,8 @@ class Model(Operator):
         self.measured = problem.y[:, self.known].shape[1]
         self._pixels = problem.shape[0] * problem.shape[1]
         self.ratio = self.measured / self._pixels
+        self.pace = 1.0
+        """How many of a careful search's steps each step stands for."""
         self.rails = Rails(problem.y, credulous)
         self._normalise()
         self.bounds = self._largest_honest()
@@ -105,7 +107,7 @@ class Model(Operator):
         if rank is None or self.rows.dense:
             sizes = 4 * self._pixels**0.5 * sample(sizes)
         else:
-            coarsest = np.argsort(rank[self.known], kind="stable")[:32]
+            coarsest = stable_order(rank[self.known])[:32]
             sizes = 2 * sizes[:, coarsest] * rank[self.known][coarsest] ** ENVELOPE
         implied = [np.median(own[own > 0]) if own.any() else 0 for own in sizes]
         return np.maximum(np.abs(self._levels[:, 0]) * self._pixels**0.5, implied)
@@ -163,7 +165,10 @@ class Model(Operator):
         """Take new priors of this kind."""
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
-        layout, operator = Layout(levels, self.problem.operator.wavelet), self.problem.operator
+        operator = self.problem.operator
+        # Message passing would take a rough prior's own scatter for the picture's error.
+        rough = self.pace > 2 and not (operator.white and prior is CycleSpin)
+        layout = Layout(levels, operator.wavelet, rough)
         self.priors = Priors(prior, layout, len(self.y), operator.complex_image)
 
     def at_thresholds(self, thetas: Array) -> list[Weighted]:
@@ -217,4 +222,4 @@ class Model(Operator):
         return values
 
     def _scaled(self, y: Array) -> Array:
-        return y if self._gain == 1 else y / self._gain
+        return y if self._gain == 1 else y * (1 / self._gain)

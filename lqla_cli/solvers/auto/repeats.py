@@ -3,14 +3,19 @@
 Two such values that agree vouch for each other. If they differ, at least one is wrong.
 """
 
+from functools import partial
+
 import numpy as np
 
-from lqla_cli.arrays import Array
-from lqla_cli.sensing.base import scatter
+from lqla_cli.arrays import Array, stable_order
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, density, gaussian_quantile
 from lqla_cli.solvers.auto.posterior import LONE
+from lqla_cli.threads import in_threads
+
+_PIECE = 8192
+"""Pairs that are weighed at a time, to stay in the cache."""
 
 
 class Pairs:
@@ -20,7 +25,7 @@ class Pairs:
         self._parts, self.own, self.variance = parts, np.zeros(0, int), np.inf
         if rows.families is None:
             return
-        order = np.argsort(rows.families, kind="stable")
+        order = stable_order(rows.families)
         order = order[~np.isin(order, doubted)]
         same = np.flatnonzero(np.diff(rows.families[order]) == 0)
         if len(same) < WINDOW // 4:  # too few to tell how closely honest ones agree
@@ -44,9 +49,24 @@ class Pairs:
         self, likely: Array, errors: Array, variance: Array, inside: Array, table: Array
     ) -> None:
         """Turn the likelihoods of each row's own residual into those given its partner's."""
-        own, other, swept = self.own, self._other, inside[self._other]
+        pieces = [slice(k, k + _PIECE) for k in range(0, len(self.own), _PIECE)]
+        found = in_threads(partial(self._weighed, likely, errors, variance, inside, table), pieces)
+        likely[:, self.own] = np.hstack(found)
+
+    def _weighed(
+        self,
+        likely: Array,
+        errors: Array,
+        variance: Array,
+        inside: Array,
+        table: Array,
+        piece: slice,
+    ) -> Array:
+        both, swept = np.array([self.own[piece], self._other[piece]]), inside[self._other[piece]]
+        (own, other), bins, per_area = (0, 1), self._bins[piece], self._per_area[piece]
+        likely, errors = likely.take(both, axis=1), errors[both]
         calm, peak, lone, absorbed, masked, run = likely.astype(float)
-        hidden = table[c.LONE_HIDDEN, c.bins(variance)]
+        hidden = table[c.LONE_HIDDEN, c.bins(variance[both].ravel())].reshape(both.shape)
         # Between partners even an error that is too small to stand out can be told.
         unseen = (calm - peak) * (1 - (1 - table[c.LARGER, 0]) / hidden).clip(0)
         lone, run, calm = lone + absorbed + unseen, run + masked, calm - unseen
@@ -56,16 +76,16 @@ class Pairs:
         total = right + wrong
         # Beside an honest partner, a row's error is just the gap.
         single, running = (
-            (table[kind, self._bins] + table[novel, 0]) * self._per_area
+            (table[kind, bins] + table[novel, 0]) * per_area
             for kind, novel in ((c.LONE, c.LONE_NOVEL), (c.RUN, c.RUN_NOVEL))
         )
-        agreed = self._agreement * (1 - (1 - c.SPARED) * swept) / total
+        agreed = self._agreement[piece] * (1 - (1 - c.SPARED) * swept) / total
         support = agreed + ((1 - swept) * single + swept * running) / total
         # Two spikes of one size agree by chance about as often as the gap is small beside them.
         luck = np.maximum(agreed / (10 + np.sqrt(errors[own] / self.variance) / 3), 1)
         real = likely[LONE, own] / (likely[LONE, own] + absorbed[own] + 1e-35)
         struck = (right * single * areas[own] + wrong * lone[own] * luck) / total
-        likely[:, own] = np.clip(
+        return np.clip(
             [
                 calm[own] * support,
                 peak[own] * support,
@@ -76,7 +96,7 @@ class Pairs:
             ],
             1e-32,
             1e30,
-        )
+        ).astype(np.float32)
 
     def choose(self, belief: Array) -> None:
         """Where one of two is probably honest, but neither clearly so, believe the likelier."""
@@ -90,10 +110,7 @@ def pooled(e: Array, belief: Array, rows: Rows) -> Array:
     """Each family's believed residuals, `(channels, m)`, averaged and given to all its rows."""
     if rows.families is None:
         return belief * e
-    count = rows.families.max() + 1
-    sums = scatter(_aligned(belief * e, rows), rows.families, count)
-    means = sums / np.maximum(scatter(belief, rows.families, count), 1)
-    return _aligned(means[:, rows.families], rows)
+    return rows.repeats.sums(belief * e) / np.maximum(rows.repeats.sums(belief), 1)
 
 
 def _aligned(values: Array, rows: Rows) -> Array:

@@ -8,6 +8,7 @@ from lqla_cli.arrays import Array
 from lqla_cli.errors import LqlaError
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
+from lqla_cli.priors.haar_dct import HaarDct
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto import costly
@@ -23,8 +24,10 @@ from lqla_cli.solvers.auto.finish import (
 )
 from lqla_cli.solvers.auto.hearings import appeal
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
+from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
+from lqla_cli.solvers.auto.pace import pace_for
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
@@ -44,7 +47,7 @@ _TRIALS = 3
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """The image, `(channels, height, width)`."""
     model = Model(problem, settings.make_penalty(), credulous=settings.outliers == "none")
-    prior, verdict = PRIORS[settings.prior or CycleSpin.name], Verdict(model)
+    prior, verdict = PRIORS[settings.prior_name()], Verdict(model)
     trace = Trace(settings.max_iter or MAX_ITER, progress)
     white = problem.operator.white and model.measured >= 64
     guarded = settings.mu is None and not (white and model.ratio < _NEARLY_ALL)
@@ -53,6 +56,8 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         tuned = _at_mu(verdict, tuned, settings.mu, trace)
     x, finished = run_admm(model, tuned, settings.tol, trace)
     parameters = model.stated(tuned, rho_for(tuned)) | {"fit_error": tuned.fit_error}
+    if settings.mu is None and not guarded and model.priors.kind is HaarDct:
+        x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if guarded:
         x = _guarded(verdict, x, tuned)
         if model.priors.kind.exact:
@@ -88,11 +93,34 @@ def _tune(
     """The result with which the verdict was reached, and that of the chosen prior."""
     model = verdict.model
     # Where it is not needed, a quick prior is spared the first run with `cycle-spin`.
-    leading = prior if white and not (guarded or prior.costly) else CycleSpin
+    leading = prior if white and not (guarded or prior.costly or prior is HaarDct) else CycleSpin
+    start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
-    start = _first_verdict(verdict, white, progress)
+    if prior is not HaarDct:
+        tuned = _judged(verdict, tuner, leading, start, trace)
+        return tuned, tuned if prior is leading else tuner.refine(tuned, prior)
+    tuned = _judged(verdict, tuner, leading, start, trace)
+    better = mixed(verdict, tuned, trace)
+    if better is tuned and model.pace > 1 and trace.left > 4 * trace.iterations:
+        model.pace = 1.0  # the result is to be `cycle-spin`'s own
+        if isinstance(tuner, _ByMessages):
+            better = tuned = tuner.make_up()
+        else:  # what a quick descent has let through stays
+            better = tuned = _judged(verdict, _ByValidation(verdict, trace), leading, start, trace)
+    return tuned, better
+
+
+def _judged(
+    verdict: Verdict,
+    tuner: "_ByMessages | _ByValidation",
+    prior: type[Prior],
+    start: Array,
+    trace: Trace,
+) -> Tuned:
+    """Tune, and again as long as an appeal or the review changes the verdict."""
+    model = verdict.model
     for left in reversed(range(_TRIALS)):
-        model.use(leading)
+        model.use(prior)
         tuned = tuner.first(start)
         final = not left or trace.left < 2 * trace.iterations
         if final or not any(appeal(verdict, tuned.x, lone) for lone in (False, True)):
@@ -100,11 +128,11 @@ def _tune(
         verdict.reopen()
         verdict.judge(model.forward(start))
     if trace.left > trace.iterations and (proof := reviewed(verdict, tuned.x)) is not None:
-        start = coarse_band(proof) if white else start
+        start = coarse_band(proof) if isinstance(tuner, _ByMessages) else start
         verdict.judge(model.forward(start))
-        model.use(leading)
+        model.use(prior)
         tuned = tuner.first(start)
-    return tuned, tuned if prior is leading else tuner.refine(tuned, prior)
+    return tuned
 
 
 def _guarded(verdict: Verdict, x: Array, tuned: Tuned) -> Array:
@@ -113,12 +141,14 @@ def _guarded(verdict: Verdict, x: Array, tuned: Tuned) -> Array:
     return without_inventions(verdict.model, x, tuned.misled)
 
 
-def _first_verdict(verdict: Verdict, white: bool, progress: Progress) -> Array:
+def _first_verdict(verdict: Verdict, white: bool, quick: bool, progress: Progress) -> Array:
     """Judge the rows by an image without details, and return that."""
     model = verdict.model
     start = fit_coarse(model, progress) if white else model.flat_image()
     predicted = model.forward(start)
     verdict.judge(predicted)
+    model.pace = pace_for(verdict) if quick else 1.0
+    model.use(CycleSpin)
     for _ in range(_TRIALS):
         if not appeal(verdict, start, lone=False):
             break
@@ -133,7 +163,13 @@ class _ByMessages:
 
     def first(self, start: Array) -> Tuned:
         self._rounds = MessagePassing(self._verdict, start, self._trace)
-        return self._rounds.run(Schedule("tuning", 150, (2, 5, 8), 0.01))
+        pace = self._verdict.model.pace
+        searches = (2, 5, 8) if pace < 2 else (2, 4)
+        return self._rounds.run(Schedule("tuning", 150, searches, 0.01 * pace**2))
+
+    def make_up(self) -> Tuned:
+        """For a quick pace. The rounds forget their start, and need only go on."""
+        return self._rounds.run(Schedule("tuning", 150, (0,), 0.01))
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
         model, rounds = self._verdict.model, self._rounds

@@ -41,7 +41,9 @@ class Fit:
         p, Ap = self.p + push, self.Ap + moved
         return Fit(self.model, p, p, Ap, Ap, self.predicted)
 
-    def step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
+    def step(
+        self, y: Array, gamma: float, penalties: list[Weighted], relaxation: float = _RELAXATION
+    ) -> "Fit":
         model = self.model
         push, moved = self._push(y, gamma)
         x, results = model.denoise(self.p + 2 * push, penalties)
@@ -52,9 +54,9 @@ class Fit:
         return Fit(
             model,
             x,
-            self.p + _RELAXATION * (x - self.p - push),
+            self.p + relaxation * (x - self.p - push),
             Ax,
-            self.Ap + _RELAXATION * (Ax - self.Ap - moved),
+            self.Ap + relaxation * (Ax - self.Ap - moved),
             (self.predicted + without) / 2,
         )
 

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy
+from lqla_cli.arrays import Array, energy, stable_order
 from lqla_cli.solvers.auto.channels import Weighted
 from lqla_cli.solvers.auto.hearings import Folds, folds_of
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
+from lqla_cli.solvers.auto.pace import next_stride
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit, Stillness
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import mad, sample
@@ -83,7 +84,7 @@ class Search:
         """If rows are rejected, reach a sound verdict on folds, as far down as the noise.
         Returns the level below which a single fit can improve on it."""
         model, verdict, most = self._model, self._verdict, 60
-        if np.count_nonzero(verdict.rejected) < 3 or verdict.ruling is not None:
+        if np.count_nonzero(verdict.rejected) < 3 or verdict.ruling is not None or model.pace > 1:
             return np.inf
         folds, first = Folds(verdict, Fit.at(model, x)), self.start(x)
         fit, levels = first.fit, first.levels
@@ -101,12 +102,13 @@ class Search:
 
     def descend(self, point: Point, descent: Descent) -> Point:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
-        best, first, residuals = point, point.levels, []
+        best, first, residuals, model = point, point.levels, [], self._model
         steps, too_high = np.zeros((2, len(first)), int)
+        depths, stride = [0.0], 1.0
         for k in range(self._trace.allows(descent.most)):
-            point = replace(point, levels=first * descent.fall**k)
-            point, _ = self._step(point, descent, self._used)
-            e = self._model.residuals(point.fit.Ax)
+            point = replace(point, levels=first * descent.fall ** depths[k])
+            point, _ = self._step(point, descent, self._used, stride < 2 or k % 2 == 0)
+            e = model.residuals(point.fit.Ax)
             residuals.append(e[:, self._held])
             errors, noise, tight = self.errors(residuals), self._noise(e), self._is_tight(e)
             # Held-out rows that are mostly noise cannot tell that a fit is far too loose.
@@ -114,17 +116,27 @@ class Search:
             errors[np.arange(k + 1)[:, None] < too_high] = np.inf
             steps = np.where(errors[k] <= errors[steps, np.arange(len(steps))], k, steps)
             best = point if steps[0] == k else best
-            least = (errors * _LEAD ** np.arange(k + 1)[:, None]).argmin(axis=0).max()
-            if (tight and k >= least + descent.patience) or point.levels.max() < _LOWEST:
+            lead = _LEAD ** (model.pace * np.array(depths))[:, None]
+            since = depths[k] - depths[(errors * lead).argmin(axis=0).max()]
+            if (
+                tight and since >= descent.patience / model.pace**0.5
+            ) or point.levels.max() < _LOWEST:
                 break
-            self._model.adapt(point.fit.x)
-            if tight and not self._model.priors.kind.exact:  # to a true prox only the weight counts
+            model.adapt(point.fit.x)
+            if model.pace > 1:
+                fair = self._verdict.belief[:, self._held] > 0.5
+                before = energy(residuals[-2][fair]) if k else np.inf
+                stride = next_stride(
+                    stride, model.pace, descent.fall, before, energy(residuals[k][fair])
+                )
+            depths.append(depths[k] + stride)
+            if tight and not model.priors.kind.exact:  # to a true prox only the weight counts
                 # A threshold below the image's error lets that error through. From there on, the
                 # same fall in weight comes from a stiffer loss.
                 wanted = SOFTEST * _USEFUL[0] * float(noise[0] / point.levels[0])
-                gamma = min(max(wanted, point.gamma), point.gamma / descent.fall, _STIFFEST)
-                point = replace(point, gamma=gamma)
-        return replace(best, levels=first * descent.fall**steps)
+                most = min(point.gamma / descent.fall**stride, _STIFFEST)
+                point = replace(point, gamma=min(max(wanted, point.gamma), most))
+        return replace(best, levels=first * descent.fall ** np.take(depths, steps))
 
     def errors(self, residuals: list[Array]) -> Array:
         """`(steps, components)`, from each step's held-out residuals: their negative log
@@ -158,20 +170,19 @@ class Search:
         point, still = self._settle(best, judging)
         if (looser := self._above_noise(point, error)) is not point:
             point, still = self._settle(looser, judging=False)
-        x, limit = point.fit.x, 4 * np.sqrt(verdict.variance)
-        pulls = point.gamma * np.abs(self._model.residuals(point.fit.Ax))
-        limits = verdict.belief * np.maximum(limit, 2 * pulls)
-        typical = float(np.median(limit[:, self._model.known]))
-        return Tuned(
-            x, point.penalties(), point.gamma, limits, typical, error, still, misled=misled
-        )
+        x, penalties, gamma = point.fit.x, point.penalties(), point.gamma
+        limits, limit = limits_for(verdict, point.fit.Ax, gamma)
+        return Tuned(x, penalties, gamma, limits, limit, error, still, misled=misled)
 
     def _settle(self, best: Point, judging: bool) -> tuple[Point, bool]:
-        point, stage = best, Descent("settling", 1, 0, 100, np.inf if judging else 0)
+        point, stage = (
+            best,
+            Descent("settling", 1, 0, round(100 / self._model.pace**3), np.inf if judging else 0),
+        )
         everything, stillness = np.ones_like(self._used), Stillness(best.fit.x)
         for k in range(self._trace.allows(stage.most)):
             # A higher threshold at first lets the rows that were held out reshape the image.
-            point = replace(point, levels=best.levels * 1.25 ** max(3 - k, 0))
+            point = replace(point, levels=best.levels * 1.25 ** max(min(3, stage.most - 1) - k, 0))
             point, change = self._step(point, stage, everything)
             if stillness.reached(point.fit.x, change):
                 break
@@ -191,11 +202,13 @@ class Search:
             return point
         return Point(point.fit, np.maximum(point.levels, least), _QUIET_GAMMA)
 
-    def _step(self, point: Point, descent: Descent, used: Array) -> tuple[Point, float]:
+    def _step(
+        self, point: Point, descent: Descent, used: Array, heard: bool = True
+    ) -> tuple[Point, float]:
         verdict, fit = self._verdict, point.fit
         y = verdict.repaired(fit.predicted, verdict.belief * used)
         fit = fit.step(y, point.gamma, point.penalties())
-        if point.levels[0] < descent.judging:
+        if heard and point.levels[0] < descent.judging:
             least = self._model.unresolved(point.levels[0] * point.gamma / SOFTEST)
             verdict.judge(fit.predicted, least, used, probing=used is self._used)
         change = self._trace.record(descent.stage, descent.most, point.fit.x, fit.x)
@@ -216,10 +229,17 @@ class Search:
         return not (len(held) and len(fitted)) or fitted.mean() <= _TIGHT * held.mean()
 
 
+def limits_for(verdict: Verdict, fitted: Array, gamma: float) -> tuple[Array, float]:
+    """`Tuned.limits` and `Tuned.limit` for a fit of the splitting."""
+    model, limit = verdict.model, 4 * np.sqrt(verdict.variance)
+    limits = verdict.belief * np.maximum(limit, 2 * gamma * np.abs(model.residuals(fitted)))
+    return limits, float(np.median(sample(limit[:, model.known])))
+
+
 def _held_rows(model: Model) -> Array:
     """From coarse to fine. The coarsest fiftieth are spared: nothing can stand in for them."""
     rank = model.rows.rank
     rows = np.arange(model.y.shape[1])[model.known]
-    rows = rows if rank is None else rows[np.argsort(rank[rows], kind="stable")]
+    rows = rows if rank is None else rows[stable_order(rank[rows])]
     rows = rows[len(rows) // 50 + 4 :]
-    return rows[folds_of(model, 10)[rows] == 0]
+    return rows[folds_of(model, round(10 * model.pace))[rows] == 0]

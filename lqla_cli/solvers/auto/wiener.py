@@ -7,41 +7,32 @@ faint shading. A first estimate says how much signal each coefficient has, and s
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.priors.table import energies
+from lqla_cli.priors.windows import GRIDS, SIDE, shrunk, spectra
+from lqla_cli.solvers.auto.channels import parts_of
+from lqla_cli.solvers.statistics import strips
 
-_SIDE = 8
-_OFFSETS = [(i, (3 * i + j) % _SIDE) for i in range(_SIDE) for j in (0, _SIDE // 2)]
-"""Of the grids of squares: a quarter of all, evenly spread."""
+_GRIDS = GRIDS[:16]
 _CAUTION = 2.0
 """The factor on the noise's variance, since the first estimate holds some of the same noise."""
 
 
 def filtered(noisy: Array, estimate: Array, noise: Array) -> Array:
     """All are `(components, height, width)`. `noise` is a draw like that in `noisy`."""
-    from scipy import fft
+    table = np.array([1 / (1 + energies()), 0 * energies()], np.float32)
+    table[0, 0] = 1  # it stands for all that is smaller
+    found = np.empty_like(noisy)
+    for k, own in enumerate(noisy):
+        planes = np.vstack([parts_of(own), parts_of(estimate[k])])
+        counts, units = np.repeat([0, 1], len(planes) // 2), _CAUTION * _power(noise[k])
+        x = shrunk(planes, counts, len(planes) // 2, units.clip(1e-16), table, _GRIDS, 0.0)[0]
+        found[k] = x[0] if len(x) == 1 else x[0] + 1j * x[1]
+    return found
 
-    count, height, width = noisy.shape
-    rows, columns = (-(-side // _SIDE) + 1 for side in (height, width))
-    margins = (0, 0), (_SIDE, 2 * _SIDE), (_SIDE, 2 * _SIDE)
-    noisy, estimate, noise = (np.pad(x, margins, "symmetric") for x in (noisy, estimate, noise))
 
-    def squares(x: Array, top: int, left: int) -> Array:
-        """A view, with the axes of a square at 2 and 4."""
-        part = x[:, top : top + rows * _SIDE, left : left + columns * _SIDE]
-        return part.reshape(count, rows, _SIDE, columns, _SIDE)
-
-    def spectra(x: Array, offset: tuple[int, int]) -> Array:
-        return fft.dctn(squares(x, *offset), axes=(2, 4), norm="ortho")
-
-    power = np.mean(np.abs(spectra(noise, (_SIDE, _SIDE))) ** 2, axis=(1, 3), keepdims=True)
-    total, weights = np.zeros_like(noisy), np.zeros(noisy.shape, np.float32)
-    for offset in _OFFSETS:
-        signal = np.abs(spectra(estimate, offset)) ** 2 + 1e-30
-        gains = signal / (signal + _CAUTION * power)
-        gains[:, :, 0, :, 0] = 1
-        # A square that lets less noise through counts for more.
-        weight = 1 / np.sum(gains * gains, axis=(2, 4), keepdims=True)
-        kept = fft.idctn(gains * spectra(noisy, offset), axes=(2, 4), norm="ortho")
-        squares(total, *offset)[...] += weight * kept
-        squares(weights, *offset)[...] += weight
-    inside = np.s_[:, _SIDE : _SIDE + height, _SIDE : _SIDE + width]
-    return total[inside] / weights[inside]
+def _power(noise: Array) -> Array:
+    """At each of a window's frequencies."""
+    noise = strips(noise[None])[0]
+    noise = np.pad(noise, [(0, -side % SIDE) for side in noise.shape], "symmetric")
+    windows = noise.reshape(-1, SIDE, noise.shape[1] // SIDE, SIDE).swapaxes(1, 2)
+    return np.mean(np.abs(spectra(windows)) ** 2, axis=(0, 1)).ravel()

@@ -28,7 +28,7 @@ class Scan:
         self.echo = find_echo(shape, rows, y)
         self.places, self.place_of = np.unique(rows, return_inverse=True)
         centred = counted_from(shape, self.places, *self.echo)
-        described = FourierOperator(shape, centred[self.place_of], True).describe()
+        described = FourierOperator(shape, centred[self.place_of]).describe()
         assert described.frequency is not None and described.rank is not None
         self.rank = np.empty(len(self.places), np.float32)
         self.rank[self.place_of] = described.rank
@@ -60,7 +60,7 @@ class Scan:
         grid = np.fft.ifftshift(separate, (1, 2))
         own, rows = (grid.shape[1], grid.shape[2]), np.flatnonzero(grid.any(axis=0))
         y = single(self.coils.of(grid.reshape(len(grid), -1)[:, rows] / self.unit))
-        described, centre = FourierOperator(own, rows, True).describe(), Centre(own, rows)
+        described, centre = FourierOperator(own, rows).describe(), Centre(own, rows)
         verdict = Verdict(y, described, np.arange(len(rows)), credulous)
         self._adopt(centre, *verdict.for_calibration(centre, self.coils.count))
 

@@ -1,0 +1,220 @@
+"""Shrinkage in the cosine transforms of overlapping 8×8 windows.
+
+A strip of the image is dealt into 64 planes, one for each place in a window. The windows of a grid
+then lie side by side in every plane, wherever the grid starts, and 32 are worked at once.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from lqla_cli.arrays import Array, Shape
+from lqla_cli.compiled import helper, kernel
+from lqla_cli.compiled.lanes import LANES, load, splat, store
+from lqla_cli.priors.table import entry
+from lqla_cli.threads import in_threads
+
+SIDE = 8
+AREA = SIDE * SIDE
+GRIDS = [(0, 0)]
+"""Where a grid of windows can start. As in Sobol's sequence, each 4, 8 or 16 are evenly spread."""
+for _down, _across in ((4, 4), (2, 6), (1, 5), (0, 7), (0, 4), (0, 2)):
+    GRIDS += [(down ^ _down, across ^ _across) for down, across in GRIDS]
+_BATCH = AREA * LANES
+_STRIP = 2**17
+"""Pixels that are worked together. More would not stay in the cache, and fewer add margins."""
+_PLACES = np.arange(SIDE)
+_COSINES = np.cos(np.pi * np.outer(_PLACES, _PLACES + 0.5) / SIDE) / 2
+_COSINES[0] /= 2**0.5
+_BASIS = _COSINES.astype(np.float32).ravel()
+
+
+def spectra(windows: Array) -> Array:
+    """The transform over the last two axes."""
+    return _COSINES @ windows @ _COSINES.T
+
+
+def shrunk(
+    planes: Array,
+    counts: Array,
+    parts: int,
+    units: Array,
+    table: Array,
+    grids: Sequence[tuple[int, int]],
+    sharing: float,
+) -> tuple[Array, Array]:
+    """The first `parts` of `planes` after the shrinkage, and the mean share of a small change that
+    is removed at each of the 8×8 frequencies. The mean of a window passes unchanged.
+
+    A coefficient's energy is the sum of its squares in all the planes, each times its entry of
+    `counts`, over the frequency's entry of `units`. The share `sharing` of that is replaced by the
+    mean of the four frequencies beside it. The `table` then says how much of it is removed.
+    """
+    planes = np.ascontiguousarray(planes, np.float32)
+    out = np.empty((parts, *planes.shape[1:]), np.float32)
+    columns, strips = _strips(planes.shape[1:])
+    across = len(columns) // SIDE
+    scales = np.outer(counts, 1 / units).astype(np.float32)
+    scales[:, 0] = 0
+
+    def work(strip: tuple[int, int, Array]) -> Array:
+        top, bottom, rows = strip
+        windows = (len(rows) // SIDE - 1) * across
+        length = (windows + across) // LANES * LANES + 2 * LANES + LANES // 2
+        dealt = np.zeros((len(planes) + parts + 1, AREA * length), np.float32)
+        given, sums = dealt[: len(planes)], dealt[len(planes) :]
+        _deal(planes, rows, columns, given)
+        scratch, tally = np.zeros((len(planes) + 4, _BATCH), np.float32), np.zeros(AREA + 1)
+        starts, entries = _starts(tuple(grids), across, length), np.empty(_BATCH, np.uint32)
+        _shrink(
+            given, sums, starts, windows, _BASIS, scales, sharing, table, scratch, entries, tally
+        )
+        _gather(sums, across, out, top, bottom)
+        return tally
+
+    tally = np.sum(in_threads(work, strips), axis=0)
+    return out, (tally[:-1] / tally[-1]).reshape(SIDE, SIDE)
+
+
+@lru_cache(maxsize=4)
+def _strips(shape: Shape) -> tuple[Array, list[tuple[int, int, Array]]]:
+    """The columns with mirrored margins; and each strip's extent, and its rows with margins."""
+    rows, columns = (
+        np.pad(np.arange(side, dtype=np.uint32), (SIDE, SIDE + -side % SIDE), "symmetric")
+        for side in shape
+    )
+    bands = -(-shape[0] // SIDE)
+    count = min(1 << (shape[0] * shape[1] // (_STRIP + 1)).bit_length(), max(bands // 8, 1))
+    edges = [bands * k // count * SIDE for k in range(count + 1)]
+    return columns, [(a, min(b, shape[0]), rows[a : b + 2 * SIDE]) for a, b in pairwise(edges)]
+
+
+@lru_cache(maxsize=64)
+def _starts(grids: tuple[tuple[int, int], ...], across: int, length: int) -> Array:
+    """For each grid and each place in its first window, the index in the dealt planes."""
+    down, right = np.array(grids).T[:, :, None] + np.indices((SIDE, SIDE)).reshape(2, 1, AREA)
+    plane = down % SIDE * SIDE + right % SIDE
+    return (plane * length + down // SIDE * across + right // SIDE).astype(np.uint32)
+
+
+@kernel
+def _deal(planes: Array, rows: Array, columns: Array, dealt: Array) -> None:
+    length, across = dealt.shape[1] // AREA, len(columns) // SIDE
+    for plane in range(len(planes)):
+        for i in range(len(rows)):
+            row = planes[plane, rows[i]]
+            for place in range(SIDE):
+                line = dealt[plane, (i % SIDE * SIDE + place) * length + i // SIDE * across :]
+                for j in range(np.uint64(across)):
+                    line[j] = row[columns[np.uint64(SIDE) * j + np.uint64(place)]]
+
+
+@kernel
+def _gather(sums: Array, across: int, out: Array, top: int, bottom: int) -> None:
+    """The last of `sums` holds the weights."""
+    length, weights = sums.shape[1] // AREA, sums[len(out)]
+    for part in range(len(out)):
+        for i in range(bottom - top):
+            row, own = out[part, top + i], sums[part]
+            for place in range(SIDE):
+                start = np.uint64((i % SIDE * SIDE + place) * length + (i // SIDE + 1) * across + 1)
+                count = np.uint64((len(row) - place + SIDE - 1) // SIDE)
+                for j in range(start, start + count):
+                    own[j] /= weights[j]
+                for j in range(count):
+                    row[np.uint64(SIDE) * j + np.uint64(place)] = own[start + j]
+
+
+@helper
+def _turn(source: Array, target: Array, basis: Array, down: int, across: int) -> None:
+    """Transform the windows along their rows, and transpose them. Entry (u, k) of the transform is
+    at u × down + k × across."""
+    for line in range(SIDE):
+        at = line * SIDE * LANES
+        for half in range(2):
+            a, b, c, d = splat(0), splat(0), splat(0), splat(0)
+            for k in range(SIDE):
+                row, first = load(source, at + k * LANES), np.uint64(4 * half * down + k * across)
+                step = np.uint64(down)
+                a, b = a + splat(basis[first]) * row, b + splat(basis[first + step]) * row
+                first += step + step
+                c, d = c + splat(basis[first]) * row, d + splat(basis[first + step]) * row
+            to = (4 * half * SIDE + line) * LANES
+            store(target, to, a)
+            store(target, to + SIDE * LANES, b)
+            store(target, to + 2 * SIDE * LANES, c)
+            store(target, to + 3 * SIDE * LANES, d)
+
+
+@kernel
+def _shrink(
+    given: Array,
+    sums: Array,
+    starts: Array,
+    windows: int,
+    basis: Array,
+    scales: Array,
+    sharing: float,
+    table: Array,
+    scratch: Array,
+    entries: Array,
+    tally: Array,
+) -> None:
+    """A window that keeps fewer coefficients lets less error through, and counts for more."""
+    planes, parts = len(given), len(sums) - 1
+    spare, energy, gains, weights = (
+        scratch[planes],
+        scratch[planes + 1],
+        scratch[planes + 2],
+        scratch[planes + 3],
+    )
+    share, bend = table[0], table[1]
+    for first in range(0, windows, LANES):
+        for grid in range(len(starts)):
+            places = starts[grid]
+            for plane in range(planes):
+                own = scratch[plane]
+                for k in range(AREA):
+                    store(own, k * LANES, load(given[plane], places[k] + first))
+                for turn in range(2):
+                    _turn(spare if turn else own, own if turn else spare, basis, SIDE, 1)
+                for k in range(AREA):
+                    row = load(own, k * LANES)
+                    before = load(energy, k * LANES) * splat(min(plane, 1))
+                    store(energy, k * LANES, before + row * row * splat(scales[plane, k]))
+            for k in range(AREA):
+                up, down = k - SIDE * (k >= SIDE), k + SIDE * (k < AREA - SIDE)
+                left, right = k - (k % SIDE > 0), k + (k % SIDE < SIDE - 1)
+                beside = load(energy, up * LANES) + load(energy, down * LANES)
+                beside = beside + load(energy, left * LANES) + load(energy, right * LANES)
+                own_share = load(energy, k * LANES) * splat(1 - sharing)
+                store(spare, k * LANES, own_share + beside * splat(sharing / 4))
+            for j in range(np.uint64(len(entries))):
+                entries[j] = entry(spare[j])
+            for j in range(np.uint64(len(entries))):
+                gains[j] = np.float32(1) - share[entries[j]]
+            if grid == first // LANES % len(starts):
+                for j in range(np.uint64(LANES), np.uint64(len(entries))):
+                    along = energy[j] * np.float32(1 - sharing) / (spare[j] + np.float32(1e-30))
+                    tally[j // np.uint64(LANES)] += 1 - gains[j] + along * bend[entries[j]] / planes
+                tally[AREA] += LANES
+            store(gains, 0, splat(1))
+            kept = splat(0)
+            for k in range(AREA):
+                kept = kept + load(gains, k * LANES)
+            store(weights, 0, kept)
+            for j in range(np.uint64(LANES)):
+                weights[j] = np.float32(1) / weights[j]
+            weight = load(weights, 0)
+            for part in range(parts + 1):
+                own, total = scratch[min(part, parts - 1)], sums[part]
+                for k in range(AREA):
+                    kept = load(own, k * LANES) * load(gains, k * LANES)
+                    store(own, k * LANES, kept * weight if part < parts else weight)
+                for turn in range(2 * (part < parts)):
+                    _turn(spare if turn else own, own if turn else spare, basis, 1, SIDE)
+                for k in range(AREA):
+                    at = places[k] + first
+                    store(total, at, load(total, at) + load(own, k * LANES))

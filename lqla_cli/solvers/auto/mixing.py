@@ -1,0 +1,68 @@
+"""The stage of `haar-dct`. It takes the verdict and the penalty's weight from `cycle-spin`.
+
+What remains is to let the image reshape itself. So the threshold starts high and falls, while the
+loss softens in step with it, which keeps that weight.
+"""
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.priors.haar_dct import HaarDct, lead_of_cosines
+from lqla_cli.solvers.auto.channels import parts_of, shrinkage_of
+from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
+from lqla_cli.solvers.auto.strength import limits_for
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.statistics import strips
+from lqla_cli.solvers.trace import Trace
+
+_STEPS = 20
+"""Twice as many gain a tenth of a decibel."""
+_THRESHOLDS = (0.65, 0.12)
+"""The first and the last, in deviations of the image. Half or twice either changes little."""
+_RELAXATION = 1.8
+_STIFFER, _STIFFEST = 1.2, 50.0
+"""A better prior can be fitted a little more closely; and the most curvature that is of use."""
+_TRIED, _KEPT = -0.9, -0.12
+"""The least `lead_of_cosines`, before the stage and after it. Each prior's image favours that
+prior, so only a scene of flat regions still favours Haar's steps at the end."""
+
+
+def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
+    """`tuned` itself, with the model's priors as they were, if the image is better without."""
+    model, priors = verdict.model, verdict.model.priors
+    lead, steps = _lead(model, tuned.x), trace.allows(round(_STEPS / model.pace**0.6))
+    if trace.left <= steps or lead < _TRIED:
+        return tuned
+    model.use(HaarDct)
+    for prior in model.priors.each:
+        assert isinstance(prior, HaarDct)
+        prior.lean(lead)
+    found = np.array([shrinkage_of(weighted).theta for weighted in tuned.penalties])
+    fit, spread = Fit.at(model, tuned.x), _sample(model, tuned.x).std()
+    first, last = np.multiply(_THRESHOLDS, spread / model.pace**0.5 / found[0])
+    last = max(last, SOFTEST / tuned.gamma)  # in strong noise, a lower one would let that through
+    for factor in np.geomspace(max(first, 2 * last), last, steps):
+        gamma = float(min(_STIFFER * tuned.gamma * factor, _STIFFEST))
+        penalties, before = model.at_thresholds(factor * found), fit.x
+        y = verdict.repaired(fit.predicted, verdict.belief)
+        fit = fit.step(y, gamma, penalties, _RELAXATION)
+        trace.record(HaarDct.name, steps, before, fit.x)
+        model.adapt(fit.x)
+    if _lead(model, fit.x) < _KEPT:
+        model.priors = priors
+        return tuned
+    limits, limit = limits_for(verdict, fit.Ax, gamma)
+    x = (before + fit.x) / 2  # the two steps had different windows
+    return Tuned(x, penalties, gamma, limits, limit, tuned.fit_error, True, misled=tuned.misled)
+
+
+def _sample(model: Model, x: Array) -> Array:
+    return strips(model.cropped(x)[:1])[0]
+
+
+def _lead(model: Model, x: Array) -> float:
+    image = _sample(model, x)
+    if (spread := float(image.std())) < 1e-6:
+        return -np.inf
+    return lead_of_cosines(parts_of(image), shrinkage_of(model.penalty.at_threshold(spread / 4)))

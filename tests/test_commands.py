@@ -31,7 +31,7 @@ def test_the_four_steps(lqla, small):
         "method": "lqla",
         "penalty": "lq",
         "q": 0.5,
-        "prior": "cycle-spin",
+        "prior": "haar-dct",
         "converged": True,
     }
     assert expected.items() <= report.items()

@@ -13,6 +13,7 @@ import ctypes
 import functools
 import logging
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -38,6 +39,7 @@ OWN_SOURCE = fingerprint.of_this_package()
 """Taken as the package loads, since the files may be replaced while the process lives."""
 
 _lock = threading.Lock()
+_waits: list[float] = []
 _helpers: list[Callable[..., Any]] = []
 
 
@@ -65,7 +67,9 @@ def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
         if signature not in loaded:
             with _lock:
                 if signature not in loaded:
+                    started = time.perf_counter()
                     loaded[signature] = _load(function, signature)
+                    _waits.append(time.perf_counter() - started)
         loaded[signature](*arguments)
 
     return call  # type: ignore[return-value]
@@ -75,6 +79,11 @@ def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
 def announce() -> None:
     """Explain the wait, once."""
     logging.getLogger("lqla").info("Compiling for this machine: a few seconds, on first use only.")
+
+
+def working_time() -> float:
+    """A clock, in seconds, that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - sum(_waits)
 
 
 def _load(function: Callable[..., None], signature: Signature) -> Callable[..., None]:

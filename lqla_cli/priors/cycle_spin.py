@@ -34,7 +34,7 @@ class CycleSpin(Prior):
         means = [np.ascontiguousarray(r if guides is None else np.vstack([r, guides]), np.float32)]
         for level in levels[:-1]:
             means.append(level.average(means[-1]))
-        removed = np.zeros((len(r), r.shape[1] + 1, r.shape[2] + 1), np.float32)
+        removed = np.zeros((len(r), 1, r.shape[2] + 1), np.float32)  # one row stands for all
         for depth, level in reversed(list(enumerate(levels))):
             thresholds = shrinkage.theta * self._factors[depth]
             skipped = (self._calls ^ self._calls >> depth + 1) & 1 if self.layout.rough else 2
@@ -85,7 +85,8 @@ class _Level:
 
         The rows of squares make two tilings. That numbered `skipped`, if any, is left out."""
         removed = np.empty((len(coarse), *fine.shape[1:]), np.float32)
-        maps = (self.rows, self.columns, self.coarse_rows, self.coarse_columns)
+        coarse_rows = self.coarse_rows * np.uint32(coarse.shape[1] > 1)
+        maps = (self.rows, self.columns, coarse_rows, self.coarse_columns)
         every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 17
         length = -(-len(self.columns) // LANES) * LANES + LANES
         weights = (2 * self.step / thresholds).astype(np.float32)

@@ -15,12 +15,14 @@ class Repeats:
         """The families numbered from 0, or None if each row is its own and they are in order."""
         self._shared = np.zeros(0, int)
         if np.any(numbers[1:] <= numbers[:-1]):
-            order = stable_order(numbers)
+            order = stable_order(numbers).astype(np.int32)
             self.families = np.empty_like(order)
             self.families[order] = np.cumsum(np.diff(numbers[order], prepend=-1) > 0) - 1
             self.counts = np.bincount(self.families).astype(np.float32)[self.families]
             self._shared = order[self.counts[order] > 1]
-            self._groups = np.cumsum(np.diff(self.families[self._shared], prepend=-1) > 0) - 1
+            self._groups = (
+                np.cumsum(np.diff(self.families[self._shared], prepend=-1) > 0, dtype=np.int32) - 1
+            )
         self._signs = (
             None if conjugate is None else 1 - 2 * conjugate[self._shared].astype(np.float32)
         )

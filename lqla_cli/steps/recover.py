@@ -1,6 +1,5 @@
 """Recover an image from measurements."""
 
-import time
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, overload
@@ -9,6 +8,7 @@ import numpy as np
 
 from lqla_cli.arguments import public
 from lqla_cli.arrays import Array
+from lqla_cli.compiled import working_time
 from lqla_cli.measurements import Measurements
 from lqla_cli.notices import listening, notify
 from lqla_cli.sensing.base import Problem
@@ -136,7 +136,7 @@ def believed_values(recovery: Recovery) -> Array:
 
 def _recovered(measurements: Measurements, settings: Settings, progress: Progress) -> Recovery:
     method = settings.method
-    started, acquired = time.perf_counter(), unpadded(measurements)
+    started, acquired = working_time(), unpadded(measurements)
     check_recovering(acquired, method)
     recorded = acquired.problem()
     problem, solution = _solved(acquired, recorded, settings, progress)
@@ -167,7 +167,7 @@ def _recovered(measurements: Measurements, settings: Settings, progress: Progres
         **solution.parameters,
         "iterations": solution.iterations,
         "converged": bool(solution.converged),
-        "seconds": time.perf_counter() - started,
+        "seconds": working_time() - started,
         "measurements": flags.size,
         "outliers": int(flags.sum()),
         "outlier_fraction": float(flags.mean()),

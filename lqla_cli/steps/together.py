@@ -1,12 +1,12 @@
 """Let the frames of a stack, each recovered alone, gain from those that are alike."""
 
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.compiled import working_time
 from lqla_cli.measurements import Measurements
 from lqla_cli.sensing.base import ImageOperator, Problem
 from lqla_cli.solvers.frames import lent
@@ -32,7 +32,7 @@ def share(
     solver saw them, with NaN for those that it rejected or did not have."""
     if len(stack) < 2 or np.iscomplexobj(images):
         return
-    started, operators = time.perf_counter(), _Operators()
+    started, operators = working_time(), _Operators()
 
     def problem_of(index: int) -> Problem:
         frame, y = stack[index], believed(index)
@@ -45,7 +45,7 @@ def share(
         images[index] = image.clip(0, 1) if bounded else image
     for index, report in enumerate(reports):
         report["together"] = index in better
-        report["seconds"] += (time.perf_counter() - started) / len(reports)
+        report["seconds"] += (working_time() - started) / len(reports)
 
 
 class _Operators:

@@ -103,6 +103,7 @@ def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
         fit, belief = start, np.where(tried, let_in, verdict.belief).astype(np.float32)
         for threshold in _THRESHOLDS[:: 2 if model.pace > 1 else 1]:
             y = verdict.repaired(fit.predicted, belief)
+            fit = replace(fit, x=start.x)  # a step does not need it, and it takes room
             fit = fit.step(y, SOFTEST, model.at_thresholds(threshold * spread))
         # Light is never negative. That helps to predict a sparse scene, but not an error.
         if np.iscomplexobj(fit.x):

@@ -7,6 +7,7 @@ loss softens in step with it, which keeps that weight.
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.penalties import Penalty
 from lqla_cli.priors.haar_dct import HaarDct, lead_of_cosines
 from lqla_cli.solvers.auto.channels import parts_of, shrinkage_of
 from lqla_cli.solvers.auto.model import Model, Tuned
@@ -18,10 +19,13 @@ from lqla_cli.solvers.trace import Trace
 
 _STEPS = 20
 """Twice as many gain a tenth of a decibel."""
-_THRESHOLDS = (0.65, 0.12)
-"""The first and the last, in deviations of the image. Half or twice either changes little."""
+_LAST, _HIGHEST, _REACH = 0.6, 0.2, 3.0
+"""The last threshold is this share of the `fit_error`, in deviations of the image, up to a bound.
+The first lies half way, in the logarithm, from there to so many deviations."""
+_EXACT = 0.005
+"""With a smaller `fit_error`, the scene is made of Haar's steps, whatever it looks like."""
 _RELAXATION = 1.8
-_STIFFER, _STIFFEST = 1.2, 50.0
+_STIFFER, _STIFFEST = 1.3, 50.0
 """A better prior can be fitted a little more closely; and the most curvature that is of use."""
 _TRIED, _KEPT = -0.9, -0.12
 """The least `lead_of_cosines`, before the stage and after it. Each prior's image favours that
@@ -31,16 +35,19 @@ prior, so only a scene of flat regions still favours Haar's steps at the end."""
 def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     """`tuned` itself, with the model's priors as they were, if the image is better without."""
     model, priors = verdict.model, verdict.model.priors
-    lead, steps = _lead(model, tuned.x), trace.allows(round(_STEPS / model.pace**0.6))
-    if trace.left <= steps or lead < _TRIED:
+    start = _sample(model, tuned.x)
+    lead, steps = lead_in(start, model.penalty), trace.allows(round(_STEPS / model.pace**0.6))
+    error = tuned.fit_error or 0.0
+    if trace.left <= steps or lead < _TRIED or error < _EXACT:
         return tuned
     model.use(HaarDct)
     for prior in model.priors.each:
         assert isinstance(prior, HaarDct)
         prior.lean(lead)
     found = np.array([shrinkage_of(weighted).theta for weighted in tuned.penalties])
-    fit, spread = Fit.at(model, tuned.x), _sample(model, tuned.x).std()
-    first, last = np.multiply(_THRESHOLDS, spread / model.pace**0.5 / found[0])
+    fit, spread = Fit.at(model, tuned.x), start.std()
+    share = min(_LAST * error, _HIGHEST)
+    first, last = np.array([(share * _REACH) ** 0.5, share]) * spread / found[0]
     last = max(last, SOFTEST / tuned.gamma)  # in strong noise, a lower one would let that through
     for factor in np.geomspace(max(first, 2 * last), last, steps):
         gamma = float(min(_STIFFER * tuned.gamma * factor, _STIFFEST))
@@ -49,7 +56,7 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
         fit = fit.step(y, gamma, penalties, _RELAXATION)
         trace.record(HaarDct.name, steps, before, fit.x)
         model.adapt(fit.x)
-    if _lead(model, fit.x) < _KEPT:
+    if lead_in(_sample(model, fit.x), model.penalty) < _KEPT:
         model.priors = priors
         return tuned
     limits, limit = limits_for(verdict, fit.Ax, gamma)
@@ -61,8 +68,9 @@ def _sample(model: Model, x: Array) -> Array:
     return strips(model.cropped(x)[:1])[0]
 
 
-def _lead(model: Model, x: Array) -> float:
-    image = _sample(model, x)
-    if (spread := float(image.std())) < 1e-6:
+def lead_in(image: Array, penalty: Penalty) -> float:
+    """`lead_of_cosines` at a threshold that keeps the image's edges and its clearer texture."""
+    peak = np.quantile(np.abs(image - image.mean()), 0.9995)  # of a small bright object
+    if (spread := float(max(image.std(), peak / 5))) < 1e-6:
         return -np.inf
-    return lead_of_cosines(parts_of(image), shrinkage_of(model.penalty.at_threshold(spread / 4)))
+    return lead_of_cosines(parts_of(image), shrinkage_of(penalty.at_threshold(spread / 4)))

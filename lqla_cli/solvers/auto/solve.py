@@ -190,8 +190,10 @@ class _ByValidation:
 
     def first(self, start: Array) -> Tuned:
         descent = Descent("tuning", 0.9, 10, 150, self._search.rehearse(start))
-        self._best = self._search.descend(self._search.start(start), descent)
-        return self._search.result(self._best, judging=True)
+        best = self._search.descend(self._search.start(start), descent)
+        if self._model.pace == 1:  # no other prior carries on from a quick search
+            self._best = best
+        return self._search.result(best, judging=True)
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
         model, search, best = self._model, self._search, self._best

@@ -45,8 +45,15 @@ class Fit:
         self, y: Array, gamma: float, penalties: list[Weighted], relaxation: float = _RELAXATION
     ) -> "Fit":
         model = self.model
-        push, moved = self._push(y, gamma)
-        x, results = model.denoise(self.p + 2 * push, penalties)
+        r, moved = self._push(y, gamma)
+        r *= 2
+        r += self.p
+        x, results = model.denoise(r, penalties)
+        # In r's place, p + relaxation × (x − the loss's prox), which is half way from p to r.
+        r *= -0.5
+        r += x
+        r *= relaxation
+        r += (1 - relaxation / 2) * self.p
         Ax = model.forward(x)
         # A row holds Ax up against what the prior takes away, and has let through t times as much.
         taken = model.problem.operator.unmix(self.Ap + 2 * moved - Ax)
@@ -54,7 +61,7 @@ class Fit:
         return Fit(
             model,
             x,
-            self.p + relaxation * (x - self.p - push),
+            r,
             Ax,
             self.Ap + relaxation * (Ax - self.Ap - moved),
             (self.predicted + without) / 2,

@@ -6,10 +6,12 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.notices import notify
 from lqla_cli.penalties import Weight
 from lqla_cli.priors.cycle_spin import CycleSpin
+from lqla_cli.priors.haar_dct import HaarDct
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.sensing.coils import Coils
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
+from lqla_cli.solvers.auto.mixing import lead_in
 from lqla_cli.solvers.coils.fit import GAMMA, Fit
 from lqla_cli.solvers.coils.hearing import appeal
 from lqla_cli.solvers.coils.model import Scan
@@ -32,6 +34,9 @@ _LOWER = 0.6
 """The best picture's threshold, beside that which best predicts the held-out places."""
 _SETTLING = 14
 """Steps with all the places. The suspects are heard in the first half."""
+_LEAD, _RESHAPING = -0.6, 3.0
+"""The `lead_of_cosines` from which `haar-dct` takes those steps, and how much higher its threshold
+starts, so that the image can leave what `cycle-spin` made of it."""
 _BAND = 256
 """Places of about one rank whose residuals are compared with the noise together."""
 _RETURNED = 0.5
@@ -58,7 +63,10 @@ def solve_coils(
             "coils' sensitivities were guessed, and the picture may be folded or shaded; "
             "measure about 24 central lines, or import with --sensitivities"
         )
-    if (prior := PRIORS[settings.prior or CycleSpin.name]) is not CycleSpin:
+    if (prior := PRIORS[settings.prior_name()]) is HaarDct:
+        if lead_in(np.abs(search.fit.x[0]), search.fit.penalty) >= _LEAD:
+            search.fit.use(prior)
+    elif prior is not CycleSpin:
         search.fit.use(prior)
         threshold = search.descend(prior.name, (1.5 if prior.costly else 4) * threshold, False)
     threshold *= _LOWER
@@ -69,7 +77,7 @@ def solve_coils(
     settled = search.settle(threshold)
     y, known = scan.verdict.decided()
     x, rho, finished = _run_admm(scan, search.fit, y, known, threshold, settings.tol, trace)
-    images = scan.coil_images(x)
+    images, kept = scan.coil_images(x), search.fit.images.kind
     images += problem.operator.adjoint(_beyond_noise(scan, x, y, known))
     return Solution(
         x=images,
@@ -83,7 +91,8 @@ def solve_coils(
             "fit_error": search.fit_error,
             "virtual_coils": scan.coils.count,
             "map_sets": len(scan.sense.maps),
-        },
+        }
+        | ({} if kept is prior else {"prior_kept": kept.name}),
         residuals=problem.y - problem.operator.forward(images),
         outliers=np.broadcast_to(~scan.verdict.believed, problem.y.shape).copy(),
     )
@@ -126,8 +135,9 @@ class _Search:
         """Returns whether the budget allowed it."""
         used, steps = np.ones_like(self._held), self._trace.allows(_SETTLING)
         self.fit.images.follow_phase(self.fit.x)
+        raised = _RESHAPING if self.fit.images.kind is HaarDct else 1
         for k in range(steps):
-            self._step("settling", _SETTLING, used, threshold)
+            self._step("settling", _SETTLING, used, threshold * raised ** max(1 - k / 10, 0))
             if k in (2, 4, 6):
                 self._judge(None)
             if k == _SETTLING // 2:

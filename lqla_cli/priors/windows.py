@@ -196,10 +196,15 @@ def _shrink(
             for j in range(np.uint64(len(entries))):
                 gains[j] = np.float32(1) - share[entries[j]]
             if grid == first // LANES % len(starts):
-                for j in range(np.uint64(LANES), np.uint64(len(entries))):
-                    along = energy[j] * np.float32(1 - sharing) / (spare[j] + np.float32(1e-30))
-                    tally[j // np.uint64(LANES)] += 1 - gains[j] + along * bend[entries[j]] / planes
-                tally[AREA] += LANES
+                count = min(LANES, windows - first)  # the other lanes lie beyond the strip
+                for k in range(1, AREA):
+                    lost = np.float32(0)
+                    for j in range(np.uint64(k * LANES), np.uint64(k * LANES + count)):
+                        own_part = energy[j] * np.float32(1 - sharing)
+                        along = own_part / (spare[j] * np.float32(planes) + np.float32(1e-30))
+                        lost += share[entries[j]] + along * bend[entries[j]]
+                    tally[k] += lost
+                tally[AREA] += count
             store(gains, 0, splat(1))
             kept = splat(0)
             for k in range(AREA):

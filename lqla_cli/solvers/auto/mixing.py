@@ -24,7 +24,6 @@ _LAST, _HIGHEST, _REACH = 0.6, 0.2, 3.0
 The first lies half way, in the logarithm, from there to so many deviations."""
 _EXACT = 0.005
 """With a smaller `fit_error`, the scene is made of Haar's steps, whatever it looks like."""
-_RELAXATION = 1.8
 _STIFFER, _STIFFEST = 1.3, 50.0
 """A better prior can be fitted a little more closely; and the most curvature that is of use."""
 _TRIED, _KEPT = -0.9, -0.12
@@ -53,7 +52,7 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
         gamma = float(min(_STIFFER * tuned.gamma * factor, _STIFFEST))
         penalties, before = model.at_thresholds(factor * found), fit.x
         y = verdict.repaired(fit.predicted, verdict.belief)
-        fit = fit.step(y, gamma, penalties, _RELAXATION)
+        fit = fit.plain_step(y, gamma, penalties)
         trace.record(HaarDct.name, steps, before, fit.x)
         model.adapt(fit.x)
     if lead_in(_sample(model, fit.x), model.penalty) < _KEPT:

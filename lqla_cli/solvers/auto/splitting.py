@@ -4,16 +4,17 @@ It alternates the exact prox of the loss with the prior's, so it needs nothing o
 `relax`, and is stable whatever the rows are. To leave a row out, feed it its own `predicted`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.priors.base import Denoised
 from lqla_cli.solvers.auto.channels import Weighted
 from lqla_cli.solvers.auto.model import Model
 
 SOFTEST = 2.0
 """The curvature γ that every fit starts with. It suits noisy data, and is quick to converge."""
-_RELAXATION = 1.4
+_RELAXATION, _PLAIN_RELAXATION = 1.4, 1.8
 _STILL = 4e-4
 """The relative change at which an image stands still."""
 
@@ -41,9 +42,23 @@ class Fit:
         p, Ap = self.p + push, self.Ap + moved
         return Fit(self.model, p, p, Ap, Ap, self.predicted)
 
-    def step(
-        self, y: Array, gamma: float, penalties: list[Weighted], relaxation: float = _RELAXATION
-    ) -> "Fit":
+    def step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
+        model = self.model
+        fit, results, taken = self._advanced(y, gamma, penalties, _RELAXATION)
+        # A row holds Ax up against what the prior takes away, and has let through t times as much.
+        taken = model.to_components(model.problem.operator.unmix(taken))
+        without = fit.Ax - model.to_channels(model.leverage(results) * taken)
+        return replace(fit, predicted=(self.predicted + without) / 2)
+
+    def plain_step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
+        """A longer one, with Ax for `predicted`. Rows that are fed that are slow to let go of what
+        they hold, but cannot oscillate."""
+        return self._advanced(y, gamma, penalties, _PLAIN_RELAXATION)[0]
+
+    def _advanced(
+        self, y: Array, gamma: float, penalties: list[Weighted], relaxation: float
+    ) -> tuple["Fit", list[Denoised], Array]:
+        """The next fit, what the prior did, and what that took from each row."""
         model = self.model
         r, moved = self._push(y, gamma)
         r *= 2
@@ -55,17 +70,8 @@ class Fit:
         r *= relaxation
         r += (1 - relaxation / 2) * self.p
         Ax = model.forward(x)
-        # A row holds Ax up against what the prior takes away, and has let through t times as much.
-        taken = model.problem.operator.unmix(self.Ap + 2 * moved - Ax)
-        without = Ax - model.to_channels(model.leverage(results) * model.to_components(taken))
-        return Fit(
-            model,
-            x,
-            r,
-            Ax,
-            self.Ap + relaxation * (Ax - self.Ap - moved),
-            (self.predicted + without) / 2,
-        )
+        Ap = self.Ap + relaxation * (Ax - self.Ap - moved)
+        return Fit(model, x, r, Ax, Ap, Ax), results, self.Ap + 2 * moved - Ax
 
     def _push(self, y: Array, gamma: float) -> tuple[Array, Array]:
         """What the prox of the loss adds to p, and to Ap."""

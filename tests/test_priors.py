@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -86,8 +88,10 @@ def test_the_stated_divergence_is_what_a_probe_finds(prior, parts, small, rng):
         rng.standard_normal(r.shape),
         at(0.125 * parts**0.5),
     )
+    denoiser.denoise(r, shrinkage)
+    twin = copy.deepcopy(denoiser)  # a prior may take other shifts at each call
     x, divergence, _ = denoiser.denoise(r, shrinkage)
-    moved = denoiser.denoise((r + 0.008 * probe).astype(np.float32), shrinkage).x
+    moved = twin.denoise((r + 0.008 * probe).astype(np.float32), shrinkage).x
     assert divergence == pytest.approx(np.mean(probe * (moved - x)) / 0.008, rel=0.15)
 
 

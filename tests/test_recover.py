@@ -16,6 +16,7 @@ from tests.helpers import CASES, psnr
 TARGETS = {
     "wavelet": (53.5, 39.7, 27.8, 26.8, 27.7, 25.8),
     "cycle-spin": (62, 49.5, 34.2, 32.0, 31.5, 29.4),
+    "haar-dct": (62, 49.5, 36.5, 33.8, 33.5, 30.3),
     "nonlocal": (56, 44.7, 39.7, 36.3, 34.3, 31.2),
 }
 
@@ -34,8 +35,8 @@ def test_the_fixed_cases_reach_their_targets(name, prior, case):
 
 
 def test_each_prior_beats_the_one_before(small, noisy):
-    wavelet, spun, grouped = (psnr(small, noisy, prior=name) for name in TARGETS)
-    assert 25 < wavelet < spun - 3 < grouped - 4
+    wavelet, spun, mixed, grouped = (psnr(small, noisy, prior=name) for name in TARGETS)
+    assert 25 < wavelet < spun - 3 < grouped - 4 and spun + 0.5 < mixed < grouped
 
 
 def test_nonlocal_loses_nothing_on_a_flat_image():
@@ -44,7 +45,9 @@ def test_nonlocal_loses_nothing_on_a_flat_image():
     assert psnr(phantom, measurements, prior="nonlocal") >= psnr(phantom, measurements) > 60
 
 
-@pytest.mark.parametrize(("prior", "least"), [("wavelet", 24), ("cycle-spin", 28.5)])
+@pytest.mark.parametrize(
+    ("prior", "least"), [("wavelet", 24), ("cycle-spin", 28.5), ("haar-dct", 29)]
+)
 @pytest.mark.parametrize(
     "options",
     [

@@ -35,7 +35,8 @@ def _mu(ctx: click.Context, param: click.Parameter, value: str) -> float | None:
     "recover",
     epilog="""\b
 Which prior:
-  cycle-spin  The default. Fast, and the best on flat, sharp-edged images.
+  haar-dct    The default. Adds to cycle-spin what shading and texture need.
+  cycle-spin  For flat, sharp-edged images. The default picks it for them.
   nonlocal    The best on photographs and scans, in about ten times as long.
   wavelet     The paper's model: the fastest and the weakest.
 

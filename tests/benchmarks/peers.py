@@ -20,13 +20,13 @@ from lqla_cli.files.reports import encode_json
 from tests.benchmarks.rivals import Rivals
 
 IMAGES = ("camera", "astronaut", "phantom")
-RATIOS = (0.1, 0.3, 0.5)
+RATIOS = (0.15, 0.4)
 NOISES = ("gaussian", "gmm", "sas", "spikes")
 KEYS = list(product(IMAGES, RATIOS, NOISES))
 EXACT = 80
 """A PSNR above this only measures rounding, and would swamp a mean."""
-PRIORS = ("wavelet", "cycle-spin", "nonlocal")
-PEERS = ("SPGL1", "PyProximal ℓ1", "PyProximal ℓ½")
+PRIORS = ("wavelet", "cycle-spin", "haar-dct", "nonlocal")
+PEERS = ("SPGL1", "PyProximal ℓ1", "PyProximal ℓ½", "PyProximal TV")
 METHODS = (*PEERS, *(f"lqla {prior}" for prior in PRIORS))
 
 logging.getLogger("spgl1").setLevel(logging.ERROR)
@@ -64,7 +64,8 @@ def best_parameters(*key):
     start = rivals.l1(mu)
     half, _ = climb(lambda mu: psnr(rivals.half(mu, 5e-5, start)), 0.03 * key[1] ** 0.5, 1.6)
     step = max((5e-5, 3e-4), key=lambda step: psnr(rivals.half(half, step, start)))
-    return {"sigma": sigma, "mu": mu, "half_mu": half, "half_step": step}
+    flat, _ = climb(lambda mu: psnr(rivals.total_variation(mu)), 0.4 * key[1] ** 0.5, 1.5)
+    return {"sigma": sigma, "mu": mu, "half_mu": half, "half_step": step, "tv_mu": flat}
 
 
 def contest(key, best):
@@ -73,6 +74,7 @@ def contest(key, best):
     first, start = common.timed(rivals.l1, best["mu"])
     second, refined = common.timed(rivals.half, best["half_mu"], best["half_step"], start)
     runs = [common.timed(rivals.spgl1, best["sigma"]), (first, start), (first + second, refined)]
+    runs.append(common.timed(rivals.total_variation, best["tv_mu"]))
     runs = [(seconds, rivals.image(x)) for seconds, x in runs]
     for prior in PRIORS:
         seconds, recovery = common.timed(lqla_cli.recover, measurements, prior=prior)
@@ -97,7 +99,7 @@ def draw(results):
         panel.set(title=noise, xlabel="Seconds", xscale="log")
         panel.grid(alpha=0.3)
     panels[0].set_ylabel("Mean PSNR in dB")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.suptitle(
         "Markers grow with the ratio: "
         f"{', '.join(map(str, RATIOS))}. Peers are tuned on the true image."
@@ -114,11 +116,10 @@ def measure_all():
 
 def report(parameters, results, folder):
     results[..., 0] = np.minimum(results[..., 0], EXACT)
-    groups = {noise: [key[2] == noise for key in KEYS] for noise in NOISES}
-    groups |= {f"ratio {ratio}": [key[1] == ratio for key in KEYS] for ratio in RATIOS}
-    groups |= {name: [key[0] == name for key in KEYS] for name in IMAGES}
+    photographs = np.array([key[0] != "phantom" for key in KEYS])
+    groups = {noise: photographs & [key[2] == noise for key in KEYS] for noise in NOISES}
+    groups |= {"**photographs**": photographs, "**phantom**": ~photographs}
     rows = [[name, *results[chosen, :, 0].mean(axis=0)] for name, chosen in groups.items()]
-    rows.append(["**all**", *results[..., 0].mean(axis=0)])
     rows.append(["median seconds", *(f"{t:.2f}" for t in np.median(results[..., 1], axis=0))])
     common.table(["Mean PSNR", *METHODS], rows)
     losses = [

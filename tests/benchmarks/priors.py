@@ -20,7 +20,7 @@ from tests.helpers import SHARED, psnr
 
 PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "chelsea", "coffee", "rocket", "moon")
 PHOTOGRAPHS += ("immunohistochemistry", "text", "gravel", "retina")
-PRIORS = ("cycle-spin", "nonlocal")
+PRIORS = ("cycle-spin", "haar-dct", "nonlocal")
 
 
 @cache

@@ -49,6 +49,28 @@ class Rivals:
         """‖Ax − y‖₁ + μ Σ√|x|, from the result of `l1`."""
         return self.primal_dual(Half(mu, self.coarse), start, step)
 
+    def total_variation(self, mu, step=1.5e-3):
+        """‖Ax − y‖₁ + μ·TV, for pixels from 0 to 1."""
+        basis, m, gain = self.basis, len(self.y), 8**-0.5
+        to_coefficients = pylops.FunctionOperator(
+            lambda x: basis.forward(x.reshape(1, *basis.shape))[0],
+            lambda c: basis.inverse(c[None]).ravel(),
+            self.n,
+            self.n,
+        )
+        gradient = gain * pylops.Gradient(basis.shape, kind="forward")
+        terms = [pyproximal.L1(g=self.y), pyproximal.L21(ndim=2, sigma=mu / gain)]
+        x = PrimalDual(
+            pyproximal.Box(0, 1 / self.scale),
+            pyproximal.VStack(terms, nn=[m, 2 * self.n]),
+            pylops.VStack([self.A @ to_coefficients, gradient]),
+            np.zeros(self.n),
+            tau=step,
+            mu=0.49 / step,
+            niter=400,
+        )
+        return basis.forward(x.reshape(1, *basis.shape))[0]
+
     def spgl1(self, sigma):
         """The least ‖x‖₁ with ‖Ax − y‖₂ ≤ σ, with the coarse band nearly free."""
         weights = np.where(np.arange(self.n) < self.coarse, 0.1, 1)

@@ -91,7 +91,7 @@ def main(folder):
         "≤ 5000",
     )
     peer = inside(Rivals(small).l1, 0.4)
-    for label, prior, target in (("Default", "cycle-spin", 8), ("`wavelet`", "wavelet", 20)):
+    for label, prior, target in (("Default", None, 8), ("`wavelet`", "wavelet", 20)):
         result = ratio(inside(lqla_cli.recover, small, prior=prior), peer)
         row(
             f"{label}, 256×256, in process",

@@ -52,15 +52,7 @@ def behind_linear(name, operator, ratio, deviation, prior):
 def harm():
     """Every scene, operator and ratio. The noises and the priors take turns."""
     deviations = (0, 0.01, 0, 0.05, 0)
-    priors = (
-        "cycle-spin",
-        "wavelet",
-        "cycle-spin",
-        "cycle-spin",
-        "nonlocal",
-        "wavelet",
-        "cycle-spin",
-    )
+    priors = (None, "wavelet", None, "cycle-spin", "nonlocal", "wavelet", None)
     cases = [
         (*case, deviations[k % 5], priors[k % 7])
         for k, case in enumerate(product([*PHOTOGRAPHS, *targets()], OPERATORS, RATIOS))

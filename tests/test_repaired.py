@@ -15,6 +15,7 @@ import scipy.linalg
 import lqla_cli
 from lqla_cli import plots
 from lqla_cli.steps import recover as step
+from tests import scans
 from tests.helpers import tree
 
 WILD = 1e30
@@ -243,3 +244,15 @@ def test_the_plot_shows_both_images_and_the_rejected_in_file_order(scene, told, 
         assert np.allclose(axes.images[0].get_array(), ((image - low) / (high - low)).clip(0, 1))
     assert residuals.lines[1].get_xdata().tolist() == [4, 5]
     assert convergence.lines[0].get_label() == "told"
+
+
+def test_the_air_shows_a_spike_at_the_centre_of_one_coils_kspace(tiny, rng):
+    i, j = np.indices(tiny.shape) / 32 - 1
+    body = tiny / 255 * (np.hypot(i, j) < 0.7) * np.exp(1j * (i * j + 2 * j))
+    scan = scans.kspace_of(body)[None] + 0.01 * scans.draws(rng, 1, 64, 64)
+    struck = rng.random(scan.shape) < 0.01
+    struck[0, 33, 31] = True
+    noisy = scan + 3 * scan.std() * struck * np.sign(scans.draws(rng, *scan.shape))
+    result = lqla_cli.recover(scans.imported(noisy), keep_measured=True)
+    assert np.array_equal(result.rejected, struck.ravel())
+    assert scans.psnr_in_body(scans.rss(scan), result.image) > 50

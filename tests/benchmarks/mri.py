@@ -93,14 +93,22 @@ def faults():
     )
 
 
+def kept_quality(name, draw):
+    """Clean, or with one draw of spikes."""
+    kspace, taken = scan(name), np.ones(scan(name).shape[2], bool)
+    if draw is not None:
+        kspace = scans.with_spikes(kspace, taken, draws(name, draw) if draw else draws(name))
+    return quality(name, kspace, taken, keep_measured=True)
+
+
 def kept():
     """Fully sampled, against the inverse FFT of the clean data."""
     rows = []
-    for name in ("brain", *SCANS):
-        kspace, taken = scan(name), np.ones(scan(name).shape[2], bool)
-        cases = kspace, scans.with_spikes(kspace, taken, draws(name))
-        rows.append([name, *(quality(name, own, taken, keep_measured=True) for own in cases)])
-    common.table(["Scan", "Clean", "0.5% spikes"], rows)
+    for name in ("brain", "one of the head's coils", *SCANS):
+        calls = [(name, draw) for draw in (None, *range(1 if name in SCANS else 12))]
+        clean, *spiked = common.side_by_side(kept_quality, calls)
+        rows.append([name, clean, len(spiked), np.mean(spiked), min(spiked)])
+    common.table(["Scan", "Clean", "Draws of 0.5% spikes", "Mean", "Worst"], rows)
 
 
 def target(name, deviation, sampling):

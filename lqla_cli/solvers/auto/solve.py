@@ -11,6 +11,7 @@ from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto import costly
+from lqla_cli.solvers.auto.air import heard_in_air
 from lqla_cli.solvers.auto.coarse import coarse_band, fit_coarse
 from lqla_cli.solvers.auto.doubts import voice_doubts
 from lqla_cli.solvers.auto.finish import (
@@ -60,6 +61,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
     if not np.isfinite(x).all():
         raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")
+    x = heard_in_air(verdict, x)
     verdict.judge_mean(x)
     if model.priors.kind is not prior:
         parameters["prior_kept"] = model.priors.kind.name

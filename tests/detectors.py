@@ -39,10 +39,12 @@ def exposed(scene, camera):
 
 def recorded(scene, camera, flaw, added=0):
     """With the same noise for every flaw: 1% of the spread that random patterns give the scene's
-    contrast."""
+    contrast. A "known lag" is undone exactly, which leaves only the noise that this amplifies."""
     light, options = exposed(scene, camera)
     size = np.std(options["matrix"][0]) if "matrix" in options else 0.5
     noise = np.random.default_rng(1).normal(0, 0.01 * size * scene.std() * len(scene), len(light))
+    if flaw == "known lag":
+        flaw, noise = "clean", scipy.signal.lfilter([1, -LAG], [1 - LAG], noise)
     return from_arrays(FLAWS[flaw](light) + noise + added, shape=scene.shape, **options)
 
 

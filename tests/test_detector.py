@@ -71,6 +71,35 @@ def test_hadamard_patterns_gain_on_the_inverse(patterns, flaw, low, high, scene,
     assert low < report[f"detector_{flaw}"] < high
 
 
+@pytest.mark.parametrize(("patterns", "loss"), [("pairs", 0.5), ("unpaired", 1.5)])
+def test_a_lamps_drift_is_undone_on_hadamard_patterns(patterns, loss, scene, recovered):
+    psnr, report = recovered(patterns, "drift")
+    assert psnr > recovered(patterns, "clean")[0] - loss
+    if patterns == "pairs":
+        assert report["detector_drift"] == pytest.approx(0.06 * scene.sum() / 2, rel=0.02)
+
+
+@pytest.mark.parametrize("patterns", ["pairs", "unpaired"])
+def test_a_lag_on_hadamard_patterns_costs_only_its_noise(patterns, scene, recovered):
+    told = psnr_at_best_gain(scene, recover(recorded(scene, patterns, "known lag")).image)
+    assert recovered(patterns, "lag")[0] > told - 1
+
+
+def test_ambient_drift_under_pairs_is_not_blamed_on_the_lamp(scene, recovered):
+    ambient = 0.03 * scene.sum() * np.sin(np.linspace(0, 5, scene.size)).repeat(2)
+    result = recover(recorded(scene, "pairs", "clean", ambient))
+    assert "detector_drift" not in result.report
+
+
+@pytest.mark.parametrize("others", [0, 0.2])
+def test_a_star_in_the_corner_is_no_offset(others, rng):
+    stars = others * (rng.random((32, 32)) < 0.02)
+    stars[0, 0] = 1
+    light, options = exposed(stars, "pairs")
+    y = light + rng.normal(0, 0.1, len(light))
+    assert recover(from_arrays(y, shape=stars.shape, **options)).image[0, 0] > 0.9
+
+
 def test_unequal_gain_of_pairs_is_an_offset(scene, recovered):
     psnr, report = recovered("pairs", "unequal gain")
     assert psnr > recovered("pairs", "clean")[0] - 1.5

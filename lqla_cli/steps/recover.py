@@ -27,7 +27,7 @@ from lqla_cli.stacks import Stack, by_frames, joint_report
 from lqla_cli.steps.misfit import warn_of_misfit
 from lqla_cli.steps.needs import check_recovering
 from lqla_cli.steps.padding import padded, unpadded
-from lqla_cli.steps.pairs import lag_sign
+from lqla_cli.steps.pairs import told_by_sums
 from lqla_cli.steps.repair import in_file_order, repair
 from lqla_cli.steps.together import may_share, share
 
@@ -205,7 +205,7 @@ def _solved(
         problem,
         lambda own: solve_default(own, settings, progress),
         credulous,
-        lag_sign(measurements),
+        told_by_sums(measurements),
     )
 
 

@@ -6,10 +6,12 @@ from tests.benchmarks import common  # isort: skip (it limits the BLAS threads b
 
 import numpy as np
 
-from lqla_cli import recover
-from tests import detectors
+from lqla_cli import measure, recover
+from lqla_cli.sensing.hadamard import ORDERINGS
+from tests import detectors, scenes
 
 SCENES = ("camera", "astronaut", "coins", "phantom")
+FLAWS = (*detectors.FLAWS, "known lag")
 
 
 def qualities(camera, name):
@@ -18,7 +20,7 @@ def qualities(camera, name):
         detectors.psnr_at_best_gain(scene, recover(detectors.recorded(scene, camera, flaw)).image)
         if camera == "pairs" or flaw != "unequal gain"
         else np.nan
-        for flaw in detectors.FLAWS
+        for flaw in FLAWS
     ]
 
 
@@ -30,9 +32,32 @@ def flaws():
         losses = (own[:, :1] - own[:, 1:]).T
         cells = ["" if np.isnan(e).any() else f"{e.mean():.1f} ({e.max():.1f})" for e in losses]
         rows.append([camera, own[:, 0].mean(), *cells])
-    common.table(["Patterns", *detectors.FLAWS], rows)
+    common.table(["Patterns", *FLAWS], rows)
+
+
+def flaws_in_clean(name, ordering, ratio, deviation):
+    """Whether any was reported."""
+    scene = targets()[name]
+    clean = measure(scene, operator="hadamard", ordering=ordering, ratio=ratio, seed=1)
+    noisy = scenes.noisy(clean, np.random.default_rng(0), deviation)
+    return "detector_lag" in recover(noisy).report
+
+
+def targets():
+    found = scenes.targets(64) | scenes.regular(64)
+    stars = found["points"] // 4
+    stars[0, 0] = 255
+    return found | {"corner star": stars}
+
+
+def harm():
+    cases = list(product(targets(), ORDERINGS, (0.25, 1), (0, 0.01)))
+    found = common.side_by_side(flaws_in_clean, cases)
+    wrong = [case for case, flawed in zip(cases, found, strict=True) if flawed]
+    print(f"Flaws were found in {len(wrong)} of {len(cases)} clean test targets:", wrong)
 
 
 if __name__ == "__main__":
     common.hardware()
     flaws()
+    harm()

@@ -1,48 +1,54 @@
 """Which of a detector's terms the data calls for, and their weights."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from lqla_cli.arrays import Array, energy, on_canvas
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.detector.flaws import Flaws
 from lqla_cli.solvers.detector.joint import JointFit
-from lqla_cli.solvers.detector.terms import CLEAR, DRIFT, GAIN, KINDS, LAG, OFFSET, Terms, terms_for
+from lqla_cli.solvers.detector.plainness import LAMP, PROOF, saving
+from lqla_cli.solvers.detector.terms import (
+    CLEAR,
+    DECOY,
+    DRIFT,
+    GAIN,
+    KINDS,
+    LAG,
+    OFFSET,
+    Terms,
+    terms_for,
+)
 from lqla_cli.solvers.solution import Solution
 from lqla_cli.solvers.statistics import clip, mad
 
-_STEPS = (30, 10)
-"""Of the joint fit: with all the terms, and then with those that are called for."""
+_STEPS = (12, 28, 15)
+"""Of the joint fit: with all the terms, with a lamp's gain too, and with those that are kept."""
 _PIXEL = 3.0
 """A term that one pixel of the image's full contrast could stand for is worth only so many squared
 deviations. On Hadamard rows, an offset is the corner pixel."""
-_LEFT = 0.1
-"""The least share of the light that the terms must leave there. A lone point is no offset."""
-
-
-@dataclass(frozen=True)
-class Flaws:
-    """By channel, for those that have any."""
-
-    added: dict[int, Array] = field(default_factory=dict)
-    """`(kinds, readings)`."""
-    lag: dict[int, float] = field(default_factory=dict)
-    """The share of a reading that belongs to earlier ones."""
+_BRIGHTER = 10.0
+"""A star there may stand out so many times as far as the next. With more, larger offsets stay."""
 
 
 class Detector:
-    """`order` has the measured rows as they were acquired."""
+    """`order` has the measured rows as they were acquired. For the differences of pairs, `told`
+    has what their sums showed."""
 
-    def __init__(self, problem: Problem, order: Array, credulous: bool, lag_sign: int) -> None:
+    def __init__(self, problem: Problem, order: Array, credulous: bool, told: Flaws | None) -> None:
         self._problem, self._order, self._credulous = problem, order, credulous
         self._response = self._readings(np.ones(problem.shape, np.float32))
         rows, quarter = problem.operator.describe(), len(order) // 4
-        self.alike = rows.rank is None or rows.dense
+        self._alike = rows.rank is None or rows.dense
         """Whether all rows see all scales of the image."""
-        self.lag_sign = lag_sign
-        """That which a lag can have, or 0 if none is looked for."""
+        self._lag_sign = 1 if told is None else -bool(told.lag)
+        """That which a lag can have, or 0. A pair's positive reading follows a negative one."""
+        self._known = {LAG} if self._lag_sign < 0 else set()
+        """The kinds that need no proof. The sums show a lag, but not all of its shape."""
         first = self._back_projected(np.pad(np.linspace(1, 2, quarter), (0, len(order) - quarter)))
-        self._roving = rows.support is not None or (self.alike and np.mean(first != 0) < 2 / 3)
+        self._roving = rows.support is not None or (self._alike and np.mean(first != 0) < 2 / 3)
 
     def _readings(self, image: Array) -> Array:
         A = self._problem.operator
@@ -61,64 +67,109 @@ class Detector:
             y[channel, self._order] -= added.sum(axis=0)
         return replace(self._problem, y=y)
 
-    def flaws(self, known: Flaws, solution: Solution) -> Flaws:
-        """`known` itself if the `solution` without them shows no more."""
-        problem, found = self.without(known), known
-        for k in range(len(problem.y)):
-            if (fitted := self._fitted(problem, solution, k)) is not None:
-                added, lag = found.added.get(k, 0) + fitted[0], found.lag.get(k, 0) + fitted[1]
-                found = Flaws(found.added | {k: added}, found.lag | ({k: lag} if lag else {}))
-        return found
+    def flaws(self, problem: Problem, solution: Solution) -> Flaws:
+        """Those that the `solution` of this `problem` still shows."""
+        return sum((self._fitted(problem, solution, k) for k in range(len(problem.y))), Flaws())
 
-    def _fitted(self, problem: Problem, solution: Solution, k: int) -> tuple[Array, float] | None:
+    def _fitted(self, problem: Problem, solution: Solution, k: int) -> Flaws:
         y, e = problem.y[k, self._order], solution.residuals[k, self._order]
         y = np.where(solution.outliers[k, self._order], self._readings(solution.x[k]), y)
         if not (unit := float(np.abs(y).max())):
-            return None
-        terms = terms_for(y / unit, self.alike, self._roving)
-        terms = terms.only((terms.kinds != LAG) | bool(self.lag_sign))
+            return Flaws()
+        y, x = y / unit, solution.x[k] / unit
+        terms = terms_for(y, self._alike, self._roving)
+        terms = terms.only((terms.kinds != LAG) | bool(self._lag_sign))
         terms, basis = terms.orthonormal(self._response)
-        if not (shown := self._shown(terms, basis, y / unit, e / unit, solution.x[k] / unit)):
-            return None
+        if not (shown := self._shown(terms, basis, y, e / unit, x) | self._known):
+            return Flaws()
+        if not self._alike:  # a few loud values could decide the fit
+            terms = terms.only(np.isin(terms.kinds, [OFFSET, *shown]))
         own = replace(problem, y=problem.y[k : k + 1] / unit)
         fit = JointFit(own, self._order, self._response, self._credulous)
-        weights = fit.run(terms, _STEPS[0])
+        added = terms.added(fit.run(terms, _STEPS[0]))
+        # The echo of a loud reading is rejected at first, but is the best measure of a lag.
+        terms = self._with_lamp(terms.following(fit.readings()), added, fit.readings())
+        terms = terms.with_decoys()
+        terms = terms.only(self._chosen(terms, fit.run(terms, _STEPS[1]), fit, x))
+        if not len(terms.kinds):
+            return Flaws()
+        terms = terms.following(fit.readings())
+        weights = fit.run(terms, _STEPS[2])
+        lag = float(weights[terms.kinds == LAG].sum())
+        return Flaws({k: unit * terms.added(weights)}, {k: lag} if lag else {})
+
+    def _with_lamp(self, terms: Terms, added: Array, y: Array) -> Terms:
+        """A lamp's drift scales the readings as it moves their level, so one number gives the gain
+        from the drift. Rows that are alike can fit it. For others it is 0, or 1 over the light."""
+        drift, rest = added[DRIFT], y - added.sum(axis=0)
+        if not drift.any():
+            return terms
+        if self._alike:
+            return terms.with_gain(drift / np.abs(drift).max() * (rest - np.median(rest)))
+        light = float(rest[np.abs(self._response).argmax()])
+        if abs(light) <= np.ptp(drift):
+            return terms
+        lamp = saving(self._problem, self._order, rest, rest / (1 + drift / light)) > LAMP
+        return terms.scaled(1 + rest / light) if lamp else terms
+
+    def _chosen(self, terms: Terms, weights: Array, fit: JointFit, x: Array) -> Array:
+        """A kind is kept if the image could not as well account for it, and then with as many
+        terms as stand out from the noise."""
+        added, kinds, y = terms.added(weights), terms.kinds, fit.readings()
         # An offset may have taken one pixel of the first image, and a drift many.
-        pixels = np.sort(solution.x[k], axis=None) / unit
-        spared = np.where(terms.kinds == DRIFT, len(pixels) // 10, min(1, len(pixels) - 1))
-        contrasts = np.maximum(pixels[-1 - spared] - pixels[spared], fit.contrast())
+        pixels = np.sort(x, axis=None)
+        spared = np.where(kinds == DRIFT, len(pixels) // 10, min(1, len(pixels) - 1))
+        contrasts = np.maximum(pixels[-1 - spared] - pixels[spared], np.ptp(fit.image()))
+        if not self._alike and added[OFFSET, 0] > 0:
+            contrasts[kinds == OFFSET] = max(contrasts[0], self._star(fit, y, added))
         noisy, mimicked = self._squares(fit.errors(), terms, weights @ terms.shapes, contrasts)
-        kinds = set(terms.kinds[mimicked > CLEAR]) - {GAIN}
-        kinds &= set(KINDS) if self.alike else shown
-        kinds |= {GAIN} if DRIFT in kinds else set()
-        kept = terms.called_for(noisy) & np.isin(terms.kinds, list(kinds))
-        kept &= (terms.kinds != LAG) | (weights[terms.kinds == LAG].sum() * self.lag_sign > 0)
-        if not kept.any():
-            return None
-        terms = terms.only(kept | (terms.kinds == OFFSET) & (self.alike or DRIFT in kinds))
-        weights, by_kind = fit.run(terms, _STEPS[1]), np.zeros((len(KINDS), len(y)))
-        np.add.at(by_kind, terms.kinds, unit * weights[:, None] * terms.shapes)
-        light = self._response @ y, self._response @ (y - by_kind.sum(axis=0))
-        one_row_sees_it = energy(self._response) < 2 * self._response.max() ** 2
-        if one_row_sees_it and abs(light[1]) < _LEFT * abs(light[0]):
-            return None
-        return by_kind, float(weights[terms.kinds == LAG].sum())
+        proved = np.isin(KINDS, kinds[mimicked > CLEAR])
+        # A lag's first share is most of it. Shares that cancel only copy a grating's peaks.
+        shares = weights[kinds == LAG] * self._lag_sign
+        lagging = 2 * shares.sum() > abs(shares[:1].sum())
+        if self._alike:
+            proved[LAG] &= lagging
+        else:
+            tried = [kind for kind in (DRIFT, LAG) if kind in kinds and (kind == DRIFT or lagging)]
+            plainest = self._plainest(y, added, tried)
+            proved[[DRIFT, LAG]] = DRIFT in plainest, LAG in plainest
+        proved[GAIN] = proved[DRIFT]
+        kept = terms.called_for(noisy) & np.isin(kinds, np.flatnonzero(proved))
+        return kept | (kinds == OFFSET) & kept.any()  # the other flaws move the level too
+
+    def _plainest(self, y: Array, added: Array, kinds: list[int]) -> tuple[int, ...]:
+        """Those of the `kinds` without which the readings have the shortest description."""
+
+        def saved(own: tuple[int, ...]) -> float:
+            rest = y - added[list(own)].sum(axis=0)
+            return saving(self._problem, self._order, y, rest) - PROOF * len(set(own) - self._known)
+
+        return max((c for count in range(3) for c in combinations(kinds, count)), key=saved)
+
+    def _star(self, fit: JointFit, y: Array, added: Array) -> float:
+        """How bright a star could be in the one pixel that all rows light: far brighter than any
+        other point, or as bright as all the light if there is none elsewhere."""
+        image, mean_row = fit.image(), np.abs(self._response).argmax()
+        left = y[mean_row] - added[:, mean_row].sum()
+        if abs(left) < max(abs(y[mean_row]) / _BRIGHTER, CLEAR**0.5 * float(mad(fit.errors())[0])):
+            return np.inf
+        return _BRIGHTER * float((image - _neighbours(image).max(axis=0)).max())
 
     def _shown(self, terms: Terms, basis: Array, y: Array, e: Array, x: Array) -> set[int]:
         """The kinds that a quick look shows. The image `x` takes in much of a term, but only as a
         roughness that smoothing gives back. No few readings decide."""
-        residuals = np.array([e, y - self._readings(_smoothed(x))], float)
+        residuals = np.array([e, y - self._readings(_neighbours(x).mean(axis=0))], float)
         residuals, basis = clip(residuals / mad(residuals), 3.0), clip(basis, 4 * mad(basis))
         along = residuals.astype(np.float32) @ basis.T
         for lag in np.flatnonzero(terms.kinds == LAG)[:1]:
-            along[:, terms.kinds == LAG] *= along[:, lag, None] * self.lag_sign > 0
+            along[:, terms.kinds == LAG] *= along[:, lag, None] * self._lag_sign > 0
         squares = along**2 / (np.einsum("ij,ij->i", basis, basis) + 1e-30)
         return set(terms.kinds[terms.called_for(squares.max(axis=0))])
 
     def _squares(self, errors: Array, terms: Terms, added: Array, contrasts: Array) -> Array:
         """The squared deviations by which each term stands out, when all other kinds and the
         earlier terms are in: from the predictions' `errors`, and from those and one pixel."""
-        found = np.zeros((2, len(terms.kinds)))
+        sizes, noise, pixels = np.zeros((3, len(terms.kinds)))
         for kind in np.unique(terms.kinds):
             own = np.flatnonzero(terms.kinds == kind)
             last = terms.only(np.append(np.flatnonzero(terms.kinds != kind), own))
@@ -126,10 +177,13 @@ class Detector:
             for index, shape in zip(own, basis[last.kinds == kind], strict=False):
                 peak = float(np.abs(self._back_projected(shape)).max())
                 # Rows that see only coarse detail confuse a term with a whole patch of pixels.
-                pixel = contrasts[index] * (peak if self.alike or kind == LAG else 1)
-                variances = energy(shape * errors) + np.array([1e-30, pixel**2 / _PIXEL + 1e-30])
-                found[:, index] = (shape @ added) ** 2 / variances
-        return found
+                pixel = contrasts[index] * (peak if self._alike or kind == LAG else 1)
+                sizes[index], noise[index] = (shape @ added) ** 2, energy(shape * errors)
+                pixels[index] = pixel**2 / _PIXEL
+        # The errors are those of rows that the fit has seen, and so too small.
+        noise += 1e-30
+        noise *= max(float(np.mean(sizes / noise, where=terms.kinds == DECOY)), 1)
+        return sizes / np.array([noise, noise + pixels])
 
     def report(self, flaws: Flaws) -> dict[str, float | str | None]:
         """Averaged over the channels that had flaws. The lag's share of the level is no offset."""
@@ -138,14 +192,15 @@ class Detector:
         added = np.mean(list(flaws.added.values()), axis=0)
         lag = sum(flaws.lag.values()) / len(flaws.added)
         level = float(np.median(self._problem.y[list(flaws.added)][:, self._order]))
+        swing = sum(flaws.swing.values()) / len(flaws.added)
         return {
             "detector_offset": float((added[OFFSET, 0] - lag * level) / ((1 - lag) or 1)),
-            "detector_drift": float(np.ptp(added[DRIFT] + added[GAIN])),
+            "detector_drift": swing or float(np.ptp(added[DRIFT] + added[GAIN])),
             "detector_lag": lag,
         }
 
 
-def _smoothed(image: Array) -> Array:
-    """Each pixel as the mean of its four neighbours."""
+def _neighbours(image: Array) -> Array:
+    """Each pixel's four, along a first axis."""
     wide = np.pad(image.astype(np.float32), 1, "reflect")
-    return (wide[:-2, 1:-1] + wide[2:, 1:-1] + wide[1:-1, :-2] + wide[1:-1, 2:]) / 4
+    return np.array([wide[:-2, 1:-1], wide[2:, 1:-1], wide[1:-1, :-2], wide[1:-1, 2:]])

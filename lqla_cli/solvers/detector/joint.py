@@ -65,13 +65,20 @@ class JointFit:
             e = y - weights @ own
         self._added = (weights @ B).astype(np.float32)[None]
         self._verdict.judge(self._fit.predicted + self._added)
-        believed = self._verdict.belief[0, self._order] > 0.5
-        self._threshold = 2 * self._model.alpha * max(float(e[believed].std()), 1e-6)
+        self._threshold = 2 * self._model.alpha * max(float(e[self.believed()].std()), 1e-6)
+
+    def believed(self) -> Array:
+        return self._verdict.belief[0, self._order] > 0.5
+
+    def readings(self) -> Array:
+        """As measured if they are believed, and else as the detector would have given them."""
+        y = np.where(self._verdict.belief > 0.5, self._model.y, self._fit.predicted + self._added)
+        return np.asarray(y[0, self._order] * np.float64(self._model.y_unit))
 
     def errors(self) -> Array:
         """Of predicting each believed reading, and zero for the others."""
         e = self._model.residuals(self._fit.predicted + self._added) * (self._verdict.belief > 0.5)
         return np.asarray(e[0, self._order] * np.float64(self._model.y_unit))
 
-    def contrast(self) -> float:
-        return float(np.ptp(self._model.image(self._fit.x)))
+    def image(self) -> Array:
+        return self._model.image(self._fit.x)[0]

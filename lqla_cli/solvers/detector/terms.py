@@ -8,13 +8,12 @@ from numpy.polynomial.legendre import legvander
 from lqla_cli.arrays import Array
 
 OFFSET, DRIFT, LAG, GAIN = KINDS = range(4)
+DECOY = len(KINDS)
+"""Random shapes, which no detector adds. They show what weights a fit gives by chance."""
 _DEGREE, _READINGS = 48, 12
 """The most terms of a drift, and the fewest readings for each."""
 _FEWER = 16
-"""The same for a drifting gain, which matters less, and for rows that differ."""
-_LIT = 3.0
-"""Readings that stand so far above their spread show a lamp's drift. Without that, a drifting
-gain does little harm, and could shrink most readings to please the prior."""
+"""The most for rows that differ, and the most decoys."""
 _LAGS = 6
 """Earlier readings that a reading may hold a share of. An exponential lag needs only one."""
 _ROOM = 2**22
@@ -32,6 +31,31 @@ class Terms:
 
     def only(self, kept: Array) -> "Terms":
         return Terms(self.shapes[kept], self.kinds[kept])
+
+    def following(self, readings: Array) -> "Terms":
+        """With the lag's shapes from these."""
+        shapes, lags = self.shapes.copy(), np.flatnonzero(self.kinds == LAG)
+        shapes[lags] = _earlier(readings)[: len(lags)]
+        return Terms(shapes, self.kinds)
+
+    def with_gain(self, shape: Array) -> "Terms":
+        return Terms(np.vstack([self.shapes, shape], dtype=np.float32), np.append(self.kinds, GAIN))
+
+    def with_decoys(self) -> "Terms":
+        """As many as there are terms, within `_FEWER`."""
+        count, length = min(len(self.kinds), _FEWER), self.shapes.shape[1]
+        signs = np.random.PCG64(0).random_raw((count, length)) % 2 - 0.5
+        shapes = np.vstack([self.shapes, signs], dtype=np.float32)
+        return Terms(shapes, np.append(self.kinds, [DECOY] * count))
+
+    def scaled(self, factors: Array) -> "Terms":
+        """With these factors on each reading's drift."""
+        drifts = self.kinds[:, None] == DRIFT
+        return Terms(self.shapes * np.where(drifts, factors, 1).astype(np.float32), self.kinds)
+
+    def added(self, weights: Array) -> Array:
+        """`(kinds, readings)`."""
+        return np.asarray(np.equal.outer(KINDS, self.kinds) * weights @ self.shapes)
 
     def orthonormal(self, response: Array) -> tuple["Terms", Array]:
         """Gram and Schmidt, after the `response` to a flat image. Returns the terms that add
@@ -60,12 +84,14 @@ def terms_for(readings: Array, alike: bool, roving: bool) -> Terms:
     pass for its brightness."""
     if roving:
         return Terms(np.ones((1, len(readings)), np.float32), np.array([OFFSET]))
-    count, varying = len(readings), (readings - np.median(readings)).astype(np.float32)
-    most = _DEGREE if alike else _FEWER
+    count, most = len(readings), _DEGREE if alike else _FEWER
     degree = max(min(most, count // _READINGS, _ROOM // (2 * count) - _LAGS), 1)
     slow = legvander(np.linspace(-1, 1, count, dtype=np.float32), degree).T
-    earlier = np.array([np.pad(varying, (k + 1, 0))[:count] for k in range(_LAGS)])
-    lit = abs(np.median(readings)) > _LIT * np.median(np.abs(varying))
-    gains = slow[1 : 1 + lit * min(degree // 2 + 1, _FEWER)] * varying
-    parts = slow[:1], slow[1:], earlier, gains
-    return Terms(np.vstack(parts, dtype=np.float32), np.repeat(KINDS, list(map(len, parts))))
+    kinds = np.repeat([OFFSET, DRIFT, LAG], [1, degree, _LAGS])
+    return Terms(np.vstack([slow, _earlier(readings)], dtype=np.float32), kinds)
+
+
+def _earlier(readings: Array) -> Array:
+    """The first pattern is taken to stand until the recording starts."""
+    varying = readings - np.median(readings)
+    return np.array([np.pad(varying, (k + 1, 0), "edge")[: len(varying)] for k in range(_LAGS)])

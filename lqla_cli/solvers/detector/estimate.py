@@ -133,8 +133,8 @@ class Detector:
             tried = [kind for kind in (DRIFT, LAG) if kind in kinds and (kind == DRIFT or lagging)]
             plainest = self._plainest(y, added, tried)
             proved[[DRIFT, LAG]] = DRIFT in plainest, LAG in plainest
-        proved[GAIN] = proved[DRIFT]
         kept = terms.called_for(noisy) & np.isin(kinds, np.flatnonzero(proved))
+        kept[kinds == GAIN] = kept[kinds == DRIFT].any()
         return kept | (kinds == OFFSET) & kept.any()  # the other flaws move the level too
 
     def _plainest(self, y: Array, added: Array, kinds: list[int]) -> tuple[int, ...]:

@@ -251,3 +251,13 @@ def test_a_plain_array_beside_a_cell_array_is_still_the_only_one(tmp_path):
 def test_a_wrong_layout_names_the_fix(shape, options, words):
     with pytest.raises(LqlaError, match=words):
         from_arrays(np.ones(shape), **options)
+
+
+def test_blurred_stars_outlast_impulses(rng):
+    stars = 0.05 + 0.8 * (rng.random((32, 32)) < 0.008)
+    blur = scipy.ndimage.gaussian_filter(np.eye(1024).reshape(-1, 32, 32), (0, 0.8, 0.8))
+    blur, struck = blur.reshape(1024, -1).T, rng.random(1024) < 0.03
+    y = np.where(struck, 1, blur @ stars.ravel() + rng.normal(0, 0.001, 1024))
+    result = recover(from_arrays(y, matrix=blur, shape=stars.shape))
+    assert result.rejected[struck].all() and result.rejected[~struck].sum() < 10
+    assert result.image[stars > 0.5].mean() > 0.6

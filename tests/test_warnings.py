@@ -1,5 +1,6 @@
 """A result that is not to be trusted says so. Tests elsewhere fail on any warning for good data."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -77,3 +78,10 @@ def test_a_fine_grating_alone_is_believed_and_announced():
 def test_saturation_of_the_coarse_rows(operator, tiny):
     text, _ = warnings_of(corrupt(measure(tiny, operator=operator), noise="saturate"))
     assert "saturated, and the coarsest rows are among them" in text
+
+
+def test_a_nearly_blank_noisy_scene_is_no_misfit(rng):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", LqlaWarning)
+        grain = measure(rng.normal(0.6, 0.03, (32, 32)), operator="hadamard", ratio=1)
+        assert recover(grain).report["fit_error"] > 0.97

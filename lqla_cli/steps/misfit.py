@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy
+from lqla_cli.arrays import Array, energy, on_canvas
 from lqla_cli.layout import origin_ramp
 from lqla_cli.measurements import Measurements
 from lqla_cli.notices import notify
@@ -22,6 +22,9 @@ _NEGATIVE = 0.35
 """The share of the contrast that noise and ringing cannot put below zero. All of it is 0.5."""
 _FALLING = 0.12
 """A clear difference in the correlation of the values' sizes with their rows' coarseness."""
+_BLANK = 0.1
+"""A scene with less contrast, beside its brightness, may well be all grain and noise. With more,
+wrong patterns on a pale scene pass unnoticed."""
 _FEWEST = 256
 """Fewer values show these signs by chance."""
 
@@ -118,9 +121,19 @@ def _unpredicted(problem: Problem, solution: Solution) -> str | None:
     error = solution.parameters.get("fit_error")
     if not isinstance(error, float) or error < _UNPREDICTED or _fall(problem) > _FALLING:
         return None
-    if _has_peaks(problem, solution):
+    if _has_peaks(problem, solution) or _nearly_blank(problem, solution.x):
         return None
     return "measurements that the fit did not see are predicted no better than by a blank image"
+
+
+def _nearly_blank(problem: Problem, x: Array) -> bool:
+    """Whether a blank image does explain the values."""
+    A, levels = problem.operator, x.mean(axis=(1, 2), keepdims=True)
+    if not (light := float(np.abs(levels).max())):
+        return False
+    e = problem.y / light - A.forward(on_canvas(np.ones_like(x) * (levels / light), A.shape))
+    sizes = np.minimum(np.abs(e[:, problem.measured]), 1e9 * A.typical_gain**0.5)
+    return energy(sizes) / sizes.size < _BLANK**2 * A.typical_gain
 
 
 def _has_peaks(problem: Problem, solution: Solution) -> bool:

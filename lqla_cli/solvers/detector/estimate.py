@@ -153,12 +153,13 @@ class Detector:
         left = y[mean_row] - added[:, mean_row].sum()
         if abs(left) < max(abs(y[mean_row]) / _BRIGHTER, CLEAR**0.5 * float(mad(fit.errors())[0])):
             return np.inf
-        return _BRIGHTER * float((image - _neighbours(image).max(axis=0)).max())
+        return _BRIGHTER * float((image - np.max(_neighbours(image), axis=0)).max())
 
     def _shown(self, terms: Terms, basis: Array, y: Array, e: Array, x: Array) -> set[int]:
         """The kinds that a quick look shows. The image `x` takes in much of a term, but only as a
         roughness that smoothing gives back. No few readings decide."""
-        residuals = np.array([e, y - self._readings(_neighbours(x).mean(axis=0))], float)
+        smoothed = np.mean(_neighbours(x)[1::2], axis=0)
+        residuals = np.array([e, y - self._readings(smoothed)], float)
         residuals, basis = clip(residuals / mad(residuals), 3.0), clip(basis, 4 * mad(basis))
         along = residuals.astype(np.float32) @ basis.T
         for lag in np.flatnonzero(terms.kinds == LAG)[:1]:
@@ -200,7 +201,8 @@ class Detector:
         }
 
 
-def _neighbours(image: Array) -> Array:
-    """Each pixel's four, along a first axis."""
-    wide = np.pad(image.astype(np.float32), 1, "reflect")
-    return np.array([wide[:-2, 1:-1], wide[2:, 1:-1], wide[1:-1, :-2], wide[1:-1, 2:]])
+def _neighbours(image: Array) -> list[Array]:
+    """Each pixel's eight. Those at odd places share a side with it."""
+    wide, (height, width) = np.pad(image.astype(np.float32), 1, "reflect"), image.shape
+    around = (0, 0), (0, 1), (0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (1, 0)
+    return [wide[i : i + height, j : j + width] for i, j in around]

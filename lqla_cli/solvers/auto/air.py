@@ -24,6 +24,9 @@ _MOST = 16
 """The rows that are called to one trial. Each takes two transforms."""
 _ROUNDS = 4
 """Each finds the air anew, without the errors that the last one took out."""
+_UNEVEN = 100.0
+"""Air holds only noise, and predicts all rows alike. Where the variance is so many times the usual
+one, the dark parts hold a picture, and have no say. With less, spikes hide each other."""
 _OFF, _NEARER = 16.0, 4.0
 """The squared deviations by which the air must contradict the prior's value for a rejected row;
 and the same if the measured value lies that much nearer. With fewer, it overrules by chance."""
@@ -85,7 +88,7 @@ class _Air:
             if sizes.max() > FLOOR:
                 self._call(int(sizes.argmax()))
         self._look_past(~wrong)
-        variance = self._variance()
+        usual = np.median(variance := self._variance())
         while self._columns:
             rows, errors, widening = self._trial()
             sizes, predicted = np.abs(errors).astype(float) ** 2, self._values[rows] - errors
@@ -97,6 +100,7 @@ class _Air:
                 z / np.where(nearer, _NEARER, _OFF),
                 spikes[c.bins(sizes)] * c.stands_out(z) / honest,
             )
+            odds[variance[rows] > _UNEVEN * usual] = 0
             odds[settled[rows]] = np.inf
             if odds.min() > 1:
                 return rows, predicted, ~nearer

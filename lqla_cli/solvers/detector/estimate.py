@@ -124,9 +124,9 @@ class Detector:
             contrasts[kinds == OFFSET] = max(contrasts[0], self._star(fit, y, added))
         noisy, mimicked = self._squares(fit.errors(), terms, weights @ terms.shapes, contrasts)
         proved = np.isin(KINDS, kinds[mimicked > CLEAR])
-        # A lag's first share is most of it. Shares that cancel only copy a grating's peaks.
+        # A lag's first share is most of it. Other shares only copy the peaks of a grating.
         shares = weights[kinds == LAG] * self._lag_sign
-        lagging = 2 * shares.sum() > abs(shares[:1].sum())
+        lagging = shares[:1].sum() > np.abs(shares[1:]).sum()
         if self._alike:
             proved[LAG] &= lagging
         else:

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from lqla_cli.arrays import Array
+from lqla_cli.arrays import Array, stable_order
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.statistics import windows
 
@@ -26,6 +26,8 @@ _LOUD = 6.0
 """A window with this many times the variance that four in five stay under may be a burst."""
 _CORE = 2.0
 """Flattens the shapes over the coarsest few rows, or one spike there could bend them."""
+_PIECE = 2**15
+"""The shapes of more rows than this are made as they are needed. Kept, they take much room."""
 _SAMPLE = 4096
 """Rows that the weights are fitted to, besides an eighth as many of the coarsest."""
 
@@ -36,25 +38,37 @@ class Honest:
     def __init__(self, rows: Rows, count: int, parts: int) -> None:
         self.parts, self.freedom, self._dense = parts, _FREEDOM[rows.dense], rows.dense
         self._neighbours = rows.neighbours if count >= WINDOW else None
-        shapes: list[Array] = [np.ones(count, np.float32)]
+        self._rows, self._count = rows, count
         self._sample = np.arange(0, count, count // _SAMPLE | 1)
         if rows.frequency is not None and rows.rank is not None:
-            f, rank = 1 / (rows.frequency + _CORE), 1 / (rows.rank + _CORE)
-            shapes += [f**4] if rows.dense else [f, f**2, rank, rank**2]
-            shapes += [kind * shape for kind in rows.kinds for shape in (shapes[0], f, f**2)]
-            coarsest = np.argsort(rows.rank, kind="stable")[: _SAMPLE // 8]
+            coarsest = stable_order(rows.rank)[: _SAMPLE // 8]
             self._sample = np.union1d(self._sample, coarsest)
-        changing = (not rows.dense) + (self._neighbours is not None)
-        self._first = len(shapes)
-        self._shapes = np.vstack([*shapes, np.zeros((changing, count), np.float32)])
+        self._fixed = self._fixed_shapes(self._sample)
+        self._changing = np.zeros(
+            ((not rows.dense) + (self._neighbours is not None), count), np.float32
+        )
+        self._all = self._fixed_shapes(slice(None)) if count <= _PIECE else None
         self._weights = np.zeros(0)
         self._ordinary = 0.0
         self._local, self._loud = np.zeros(0, np.float32), np.zeros(0, bool)
 
+    def _fixed_shapes(self, own: Array | slice) -> Array:
+        """Those that follow from the description of these rows."""
+        rows = self._rows
+        if rows.frequency is None or rows.rank is None:
+            return np.ones_like(np.broadcast_to(np.float32(1), self._count)[own])[None]
+        f, rank = 1 / (rows.frequency[own] + _CORE), 1 / (rows.rank[own] + _CORE)
+        shapes = [np.ones_like(f), *([f**4] if rows.dense else [f, f**2, rank, rank**2])]
+        plain = shapes[0], f, f**2
+        return np.array(shapes + [kind[own] * shape for kind in rows.kinds for shape in plain])
+
+    def _sampled(self) -> Array:
+        return np.vstack([self._fixed, self._changing[:, self._sample]])
+
     def see(self, errors: Array, predicted: Array, vouched: Array) -> None:
         """Take the shapes that change from these residuals and predictions."""
         if not self._dense:
-            self._shapes[self._first] = predicted
+            self._changing[0] = predicted
         if (order := self._neighbours) is None:
             return
         rank = int(_QUANTILE * WINDOW)
@@ -64,25 +78,25 @@ class Honest:
         explained = windows(predicted[order], WINDOW).mean(axis=1) / 4
         self._loud = (local > self._ordinary) & (local > explained)
         self._loud &= ~windows(vouched[order], WINDOW).any(axis=1)
-        self._shapes[-1] = self._by_row(local * ~self._loud)
+        self._changing[-1] = self._by_row(local * ~self._loud)
 
     def stretches(self) -> tuple[Array, Array]:
         """For each row, the number of its stretch of windows that are too loud to be believed
         unheard, or 0; and the variance that it would have there."""
         if self._neighbours is None:
-            return np.zeros(self._shapes.shape[1], int), np.zeros(self._shapes.shape[1])
+            return np.zeros(self._count, int), np.zeros(self._count)
         jumps = np.abs(np.diff(np.log(self._local), prepend=0)) > math.log(_LOUD)
         numbers = np.cumsum(jumps | ~self._loud) * self._loud
         return self._by_row(numbers), self._by_row(self._local)
 
     def _by_row(self, by_window: Array) -> Array:
-        values = np.empty(self._shapes.shape[1], by_window.dtype)
+        values = np.empty(self._count, by_window.dtype)
         values[self._neighbours] = by_window.repeat(WINDOW)[: len(values)]
         return values
 
     def start(self, errors: Array) -> None:
         """Fit the weights as if the residuals were Cauchy, since none is known to be wrong yet."""
-        shapes, errors = self._shapes[:, self._sample], errors[self._sample].astype(float)
+        shapes, errors = self._sampled(), errors[self._sample].astype(float)
         alone = [np.median(errors[s > 0] / s[s > 0]) if s.any() else 0 for s in shapes]
         self._weights = np.array(alone) / len(shapes) + FLOOR
         self._improve(errors, np.ones(len(errors)), 1, 20)
@@ -93,7 +107,7 @@ class Honest:
 
     def _improve(self, errors: Array, counted: Array, freedom: int, steps: int) -> None:
         """Multiplicative updates, which keep the weights positive."""
-        shapes = self._shapes[:, self._sample].astype(float)
+        shapes = self._sampled().astype(float)
         # A shape whose weight has died out gets a fiftieth of some row's variance, to grow from.
         reach = (shapes / (np.einsum("k,ki->i", self._weights, shapes) + FLOOR)).max(axis=1)
         weights = np.maximum(self._weights, (reach > 0) / (50 * reach + 1e-30))
@@ -108,9 +122,14 @@ class Honest:
         self._weights = weights
 
     def variance(self, least: float) -> Array:
-        variance = np.einsum("k,ki->i", self._weights.astype(np.float32), self._shapes)
+        fixed, changing = np.split(self._weights.astype(np.float32), [len(self._fixed)])
+        variance = np.einsum("k,ki->i", changing, self._changing)
+        for start in range(0, self._count, _PIECE):
+            own = slice(start, start + _PIECE)
+            shapes = self._fixed_shapes(own) if self._all is None else self._all
+            variance[own] += np.einsum("k,ki->i", fixed, shapes)
         if self._neighbours is not None:  # a loud window counts, even if it is the only one
-            np.maximum(variance, self._shapes[-1] / 3, out=variance)
+            np.maximum(variance, self._changing[-1] / 3, out=variance)
         return np.maximum(variance, np.float32(least + FLOOR), out=variance)
 
 

@@ -29,6 +29,9 @@ _STEPS = (12, 28, 15)
 _PIXEL = 3.0
 """A term that one pixel of the image's full contrast could stand for is worth only so many squared
 deviations. On Hadamard rows, an offset is the corner pixel."""
+_TELLING = 8192
+"""A scene's own Hadamard values follow each other a little. More readings than this would only
+prove that, and not a flaw."""
 _BRIGHTER = 10.0
 """A star there may stand out so many times as far as the next. With more, larger offsets stay."""
 
@@ -165,6 +168,8 @@ class Detector:
         for lag in np.flatnonzero(terms.kinds == LAG)[:1]:
             along[:, terms.kinds == LAG] *= along[:, lag, None] * self._lag_sign > 0
         squares = along**2 / (np.einsum("ij,ij->i", basis, basis) + 1e-30)
+        if not self._alike:
+            squares *= min(_TELLING / len(y), 1)
         return set(terms.kinds[terms.called_for(squares.max(axis=0))])
 
     def _squares(self, errors: Array, terms: Terms, added: Array, contrasts: Array) -> Array:

@@ -68,6 +68,8 @@ class Search:
         self._held = _held_rows(verdict.model)
         self._used = np.ones(verdict.model.y.shape[1], bool)
         self._used[self._held] = False
+        self.verdict, self.trace, self.held = verdict, trace, self._held
+        """For a costly prior's stage, which must be blind to the same rows."""
 
     def start(self, x: Array) -> Point:
         """The back-projection, with levels too high for any image worth seeing."""
@@ -141,7 +143,7 @@ class Search:
     def held_out(self, point: Point) -> Array:
         return self._model.residuals(point.fit.Ax)[:, self._held]
 
-    def _tested(self, point: Point) -> tuple[float | None, tuple[float, float] | None]:
+    def tested(self, point: Point) -> tuple[float | None, tuple[float, float] | None]:
         """`Tuned.fit_error` and `Tuned.misled`."""
         believed = self._verdict.belief[:, self._held] > 0.5
         blank = self._model.residuals(self._model.forward(self._model.flat_image()))
@@ -154,7 +156,7 @@ class Search:
 
     def result(self, best: Point, judging: bool) -> Tuned:
         """Settle at the best levels, with all the rows."""
-        verdict, (error, misled) = self._verdict, self._tested(best)
+        verdict, (error, misled) = self._verdict, self.tested(best)
         point, still = self._settle(best, judging)
         if (looser := self._above_noise(point, error)) is not point:
             point, still = self._settle(looser, judging=False)

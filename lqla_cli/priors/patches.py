@@ -36,18 +36,26 @@ def find_groups(tile: Array, tops: Array, lefts: Array, patch: int) -> Array:
     return groups.reshape(-1, GROUP)
 
 
-def shrink_groups(tile: Array, groups: Array, patch: int, table: Array) -> Array:
+def shrink_groups(
+    tile: Array, groups: Array, patch: int, table: Array, tapered: bool = False
+) -> Array:
     """Weighted sums over the patches that cover each pixel: of their shrunken values for each
-    part, of their group's divergence, and of 1. The threshold is 1, and `patch` is even."""
+    part, of their group's divergence, and of 1. The threshold is 1, and `patch` is even.
+
+    A group of low rank counts for more, and so does the middle of a `tapered` patch.
+    """
     offsets = _offsets(tile, patch)
+    side = np.sin((np.arange(patch, dtype=np.float32) + 0.5) * (np.pi / patch)) ** int(tapered)
+    taper = np.tile(np.outer(side, side).ravel(), len(tile))
     sums = np.zeros((len(tile) + 2, *tile.shape[1:]), np.float32)
     work = np.zeros((5, max(len(offsets), GROUP) * GROUP), np.float32)
-    _shrink_groups(tile.reshape(-1), groups, offsets, table, work, sums.reshape(-1), tile[0].size)
+    _shrink_groups(tile.reshape(-1), groups, offsets, table, taper, work, sums.reshape(-1))
     for plane in sums[-2:]:  # from the patches' corners to their pixels
         for view in (plane, plane.T):
             corners = view.copy()
+            view *= side[0]
             for shift in range(1, patch):
-                view[shift:] += corners[:-shift]
+                view[shift:] += side[shift] * corners[:-shift]
     return sums
 
 
@@ -122,10 +130,16 @@ def _projector(
 
 @kernel
 def _shrink_groups(
-    pixels: Array, groups: Array, offsets: Array, table: Array, work: Array, sums: Array, area: int
+    pixels: Array,
+    groups: Array,
+    offsets: Array,
+    table: Array,
+    taper: Array,
+    work: Array,
+    sums: Array,
 ) -> None:
     """A group is a matrix with a column for each patch. Its mean patch passes unchanged."""
-    length = len(offsets)
+    length, area = len(offsets), (len(sums) - len(pixels)) >> 1
     group, square, vectors, shrunk, squares = work[0], work[1], work[2], work[3], work[4]
     e, p, mean = squares[GROUP:], squares[2 * GROUP :], squares[3 * GROUP :]
     divergences, weights = sums[len(pixels) :], sums[len(pixels) + area :]
@@ -142,10 +156,10 @@ def _shrink_groups(
         eigen_above(square, np.float32(0.8), squares, vectors, e, p)
         rank, divergence = _projector(squares, vectors, table, length, square)
         _product(group, GROUP, 1, square, shrunk, length, GROUP)
-        weight = np.float32(1) / (np.float32(1) + rank)
+        weight = np.float32(1) / np.sqrt(np.float32(1) + rank)
         for k in range(length):
             row, target = shrunk[k * GROUP :], sums[offsets[k] :]
-            store(row, 0, (load(row, 0) + splat(mean[k])) * splat(weight))
+            store(row, 0, (load(row, 0) + splat(mean[k])) * splat(weight * taper[k]))
             for member in range(len(corners)):
                 target[corners[member]] += row[member]
         for member in range(len(corners)):

@@ -33,7 +33,7 @@ _HELD = 16
 """One in so many of a white operator's rows is held out."""
 _UNDERSTATED = 1.35
 """The noise's deviation over that of a quick fit's residuals, since the fit takes some of it in."""
-_TIE, _FLAT_LEAD = 1.02, 0.78
+_TIE, _FLAT_LEAD = 1.02, 0.9
 """The most held-out error, over the quick prior's, at which the result counts. A flat image has
 more to gain from the finishing steps than from a small lead here."""
 
@@ -55,11 +55,12 @@ def by_messages(rounds: MessagePassing, tuned: Tuned, prior: type[Prior]) -> Tun
     model, verdict = rounds.model, rounds.verdict
     held = np.arange(model.y.shape[1])[model.known][_HELD - 1 :: _HELD]
     noise = _noise(verdict, model.forward(tuned.x), held[:0])
-    stage = _Stage(verdict, WhiteWalk(verdict, rounds.r2, noise), held, rounds.trace, _WHITE)
-    priors = model.priors
+    first = _errors(verdict, rounds.r2, held)
+    walk = WhiteWalk(verdict, rounds.r2, noise / first**2)
+    stage, priors = _Stage(verdict, walk, held, rounds.trace, _WHITE), model.priors
     model.use(prior)
-    found = stage.search(rounds.r2)
-    before, after = (np.linalg.norm(stage.errors(x)) for x in (rounds.r2, found))
+    found = stage.search()
+    before, after = (np.linalg.norm(_errors(verdict, x, held)) for x in (rounds.r2, found))
     if after < (_FLAT_LEAD if tuned.flat else _TIE) * before and rounds.trace.left > 1:
         return stage.result(found, tuned)
     model.priors = priors
@@ -72,10 +73,11 @@ def by_validation(
     """For the others. `best` is the quick prior's best fit without the held-out rows."""
     verdict, held = search.verdict, search.held
     bound = noise_in(verdict, model.forward(tuned.x)).variances.mean()
-    walk = Walk(verdict, best.fit.x, np.minimum(_noise(verdict, best.fit.Ax, held), bound))
+    noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound)
+    walk = Walk(verdict, best.fit.x, noise / _errors(verdict, best.fit.x, held) ** 2)
     stage, priors = _Stage(verdict, walk, held, search.trace, _OTHER), model.priors
     model.use(prior)
-    found = replace(best, fit=Fit.at(model, stage.search(best.fit.x)))
+    found = replace(best, fit=Fit.at(model, stage.search()))
     before, after = search.errors([search.held_out(p) for p in (best, found)]).sum(axis=1)
     if after <= _TIE * before and search.trace.left > 1:
         error, misled = search.tested(found)
@@ -91,14 +93,14 @@ class _Stage:
         self._model, self._verdict, self._walk = verdict.model, verdict, walk
         self._held, self._trace, self._pace = held, trace, pace
 
-    def search(self, x: Array) -> Array:
-        """The best image without the held-out rows, from the walk's start `x`."""
-        self._walk.seen[self._held] = False
-        errors = [self.errors(x)]
+    def search(self) -> Array:
+        """The best image without the held-out rows."""
+        x, self._walk.seen[self._held] = self._walk.x, False
+        errors = [_errors(self._verdict, x, self._held)]
         for k in range(self._trace.allows(_MOST)):
             self._step(self._model.priors.kind.name, _MOST, _HIGH, errors[-1])
             x = x + _NEWEST * (self._walk.x - x)
-            errors.append(self.errors(x))
+            errors.append(_errors(self._verdict, x, self._held))
             if k + 1 >= _FEWEST and errors[-1][0] >= (1 - self._pace.stall) * errors[-4][0]:
                 break
         return x
@@ -106,7 +108,7 @@ class _Stage:
     def result(self, found: Array, tuned: Tuned) -> Tuned:
         """`tuned`, with the image and the weights that all the rows give after the search."""
         model, verdict, walk = self._model, self._verdict, self._walk
-        errors, steps = self.errors(found), self._trace.allows(self._pace.steps)
+        errors, steps = _errors(verdict, found, self._held), self._trace.allows(self._pace.steps)
         walk.non_negative = self._is_non_negative(found)
         walk.seen[:], falling, x = True, int(_FALLING * steps), np.zeros_like(found)
         for k in range(steps):
@@ -114,7 +116,7 @@ class _Stage:
             self._step("averaging", steps, factor, errors)
             if k >= falling:
                 x += walk.x / (steps - falling)
-        gamma, limit = walk.gammas(_LOW * errors)[0], 4 * np.sqrt(verdict.variance)
+        gamma, limit = walk.gammas(_LOW)[0], 4 * np.sqrt(verdict.variance)
         pulls = gamma * np.abs(model.residuals(model.forward(x))) * (verdict.belief > 0.5)
         return replace(
             tuned,
@@ -127,25 +129,15 @@ class _Stage:
             flat=False,
         )
 
-    def errors(self, x: Array) -> Array:
-        """Each component's deviation in the finer held-out rows. Coarse ones are too uneven."""
-        model, rows = self._model, self._fair()
-        rows = rows if model.rows.rank is None else rows[len(rows) // 2 :]
-        deviations = _variances(model, model.forward(x), rows) ** 0.5
-        return np.maximum(deviations, 1e-7 + 1e-3 * deviations.max())
-
-    def _fair(self) -> Array:
-        return self._held[self._verdict.belief[:, self._held].min(axis=0) > 0.5]
-
     def _step(self, stage: str, most: int, factor: float, errors: Array) -> None:
         before = self._walk.x
-        self._walk.step(factor * errors, float(np.mean(errors**2)) ** 0.5)
+        self._walk.step(factor, errors)
         self._trace.record(stage, most, before, self._walk.x)
 
     def _is_non_negative(self, x: Array) -> bool:
         """Whether `x` is nearer to the scene without its negative values. The fitted rows speak
         for themselves, and the held-out ones for all that was not measured."""
-        model, fair = self._model, self._fair()
+        model, fair = self._model, _believed(self._verdict, self._held)
         if np.iscomplexobj(x) or model.mean_lost.any() or not len(fair):
             return False
         weights = (self._verdict.belief > 0.5).astype(np.float32)
@@ -155,6 +147,18 @@ class _Stage:
             for image in (x, without_negatives(model, x))
         )
         return without < with_them
+
+
+def _believed(verdict: Verdict, rows: Array) -> Array:
+    return rows[verdict.belief[:, rows].min(axis=0) > 0.5]
+
+
+def _errors(verdict: Verdict, x: Array, held: Array) -> Array:
+    """Each component's deviation in the finer held-out rows. Coarse ones are too uneven."""
+    model, rows = verdict.model, _believed(verdict, held)
+    rows = rows if model.rows.rank is None else rows[len(rows) // 2 :]
+    deviations = _variances(model, model.forward(x), rows) ** 0.5
+    return np.maximum(deviations, 1e-7 + 1e-3 * deviations.max())
 
 
 def _noise(verdict: Verdict, Ax: Array, held: Array) -> Array:

@@ -87,7 +87,7 @@ class MessagePassing:
             r1 += (1 - damping) * self.r2
             self.r2 = r1
             del back  # or its limits would lie beside the next round's
-        return replace(best, settled=settled, flat=_is_flat(best.x[0], self.error))
+        return replace(best, settled=settled, flat=is_flat(best.x[0], self.error))
 
     def _back_project(self) -> tuple[Array, "_BackProjection"]:
         """r₁, and how it came about."""
@@ -177,7 +177,7 @@ def _strips(image: Array) -> Array:
     return image[:, np.add.outer(tops, np.arange(32)).ravel()]
 
 
-def _is_flat(image: Array, s: float) -> bool:
+def is_flat(image: Array, s: float) -> bool:
     """Whether steps between neighbouring pixels are mostly either lost in the noise or far above
     it. Photographs have several times as many middling steps as large ones."""
     if min(image.shape) < 2:

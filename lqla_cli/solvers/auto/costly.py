@@ -11,7 +11,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, energy
 from lqla_cli.priors.base import Prior
-from lqla_cli.solvers.auto.messages import MessagePassing
+from lqla_cli.solvers.auto.messages import MessagePassing, is_flat
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.splitting import Fit
@@ -29,13 +29,17 @@ _NEWEST = 0.4
 """The last step's share in the running mean that is tested. Less is steadier, and lags more."""
 _FEWEST, _MOST = 7, 40
 """Steps with rows held out."""
+_EXACT = 1e-5
+"""A held-out error that leaves only rounding to mend."""
 _HELD = 16
 """One in so many of a white operator's rows is held out."""
 _UNDERSTATED = 1.35
 """The noise's deviation over that of a quick fit's residuals, since the fit takes some of it in."""
 _TIE, _FLAT_LEAD = 1.02, 0.9
-"""The most held-out error, over the quick prior's, at which the result counts. A flat image has
-more to gain from the finishing steps than from a small lead here."""
+"""For a flat image, the most held-out error at which the result counts, over the quick prior's.
+Under a white operator it has more to gain from the finishing steps than from a small lead here."""
+_CHANCE = 2.0
+"""Any other image is expected to gain, unless its error is greater by so many standard errors."""
 
 
 @dataclass(frozen=True)
@@ -52,16 +56,17 @@ _WHITE, _OTHER = _Pace(0.03, 15), _Pace(0.015, 30)
 
 def by_messages(rounds: MessagePassing, tuned: Tuned, prior: type[Prior]) -> Tuned:
     """For white operators. r₂ is as good as blind to any row."""
-    model, verdict = rounds.model, rounds.verdict
+    model, verdict, start = rounds.model, rounds.verdict, rounds.r2
     held = np.arange(model.y.shape[1])[model.known][_HELD - 1 :: _HELD]
-    noise = _noise(verdict, model.forward(tuned.x), held[:0])
-    first = _errors(verdict, rounds.r2, held)
-    walk = WhiteWalk(verdict, rounds.r2, noise / first**2)
+    if (errors := _errors(verdict, start, held))[0] < _EXACT:
+        return tuned
+    walk = WhiteWalk(verdict, start, _noise(verdict, model.forward(tuned.x), held[:0]) / errors**2)
     stage, priors = _Stage(verdict, walk, held, rounds.trace, _WHITE), model.priors
     model.use(prior)
     found = stage.search()
-    before, after = (np.linalg.norm(_errors(verdict, x, held)) for x in (rounds.r2, found))
-    if after < (_FLAT_LEAD if tuned.flat else _TIE) * before and rounds.trace.left > 1:
+    before, after = (np.linalg.norm(_errors(verdict, x, held)) for x in (start, found))
+    allowed = _FLAT_LEAD if tuned.flat else _by_chance(held)
+    if after < allowed * before and rounds.trace.left > 1:
         return stage.result(found, tuned)
     model.priors = priors
     return tuned
@@ -72,14 +77,17 @@ def by_validation(
 ) -> Tuned:
     """For the others. `best` is the quick prior's best fit without the held-out rows."""
     verdict, held = search.verdict, search.held
+    if (errors := _errors(verdict, best.fit.x, held))[0] < _EXACT:
+        return tuned
     bound = noise_in(verdict, model.forward(tuned.x)).variances.mean()
     noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound)
-    walk = Walk(verdict, best.fit.x, noise / _errors(verdict, best.fit.x, held) ** 2)
+    walk = Walk(verdict, best.fit.x, noise / errors**2)
     stage, priors = _Stage(verdict, walk, held, search.trace, _OTHER), model.priors
     model.use(prior)
     found = replace(best, fit=Fit.at(model, stage.search()))
     before, after = search.errors([search.held_out(p) for p in (best, found)]).sum(axis=1)
-    if after <= _TIE * before and search.trace.left > 1:
+    flat = is_flat(model.cropped(tuned.x)[0], float(errors[0]) / min(model.ratio, 1) ** 0.5)
+    if after <= (_TIE if flat else _by_chance(held) ** 2) * before and search.trace.left > 1:
         error, misled = search.tested(found)
         return stage.result(found.fit.x, replace(tuned, fit_error=error, misled=misled))
     model.priors = priors
@@ -101,7 +109,8 @@ class _Stage:
             self._step(self._model.priors.kind.name, _MOST, _HIGH, errors[-1])
             x = x + _NEWEST * (self._walk.x - x)
             errors.append(_errors(self._verdict, x, self._held))
-            if k + 1 >= _FEWEST and errors[-1][0] >= (1 - self._pace.stall) * errors[-4][0]:
+            stalled = k + 1 >= _FEWEST and errors[-1][0] >= (1 - self._pace.stall) * errors[-4][0]
+            if stalled or errors[-1][0] < _EXACT:
                 break
         return x
 
@@ -147,6 +156,11 @@ class _Stage:
             for image in (x, without_negatives(model, x))
         )
         return without < with_them
+
+
+def _by_chance(held: Array) -> float:
+    """The most by which one of two like deviations seems greater in these rows, as a factor."""
+    return float(1 + _CHANCE / max(len(held), 1) ** 0.5)
 
 
 def _believed(verdict: Verdict, rows: Array) -> Array:

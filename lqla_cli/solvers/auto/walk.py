@@ -14,6 +14,8 @@ from lqla_cli.solvers.auto.verdict import Verdict
 _SOFTEST, _STIFFENING = 0.25, 0.45
 """At ratio 1 and a threshold of s: γ if all the error is noise, and its rise with the rest of the
 error's variance over the noise's. More keeps faint texture, and noise too."""
+_BY_RATIO = 0.35
+"""The power of the ratio by which γ falls: more rows put more of their noise before the prior."""
 _STIFFEST = 100.0
 """The γ of noiseless data."""
 _RELAXATION = 1.7
@@ -28,9 +30,8 @@ class Walk:
 
     def __init__(self, verdict: Verdict, x: Array, noise: Array) -> None:
         self._verdict, self._model = verdict, verdict.model
-        # The more rows there are, the more of their noise a given γ puts before the prior.
         gammas = _SOFTEST + _STIFFENING * (1 / noise.clip(1e-9, 1) - 1)
-        self._gammas = gammas / min(self._model.ratio, 1) ** 0.5
+        self._gammas = gammas / min(self._model.ratio, 1) ** _BY_RATIO
         self.x = self._p = x
         self.seen = np.ones(self._model.y.shape[1], bool)
         """The rows that are fitted."""

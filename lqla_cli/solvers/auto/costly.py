@@ -35,6 +35,8 @@ _HELD = 16
 """One in so many of a white operator's rows is held out."""
 _UNDERSTATED = 1.35
 """The noise's deviation over that of a quick fit's residuals, since the fit takes some of it in."""
+_FLAT_NOISE = 2.0
+"""The factor on a flat image's noise. It has no faint texture to lose by a softer loss."""
 _TIE, _FLAT_LEAD = 1.02, 0.9
 """For a flat image, the most held-out error at which the result counts, over the quick prior's.
 Under a white operator it has more to gain from the finishing steps than from a small lead here."""
@@ -79,14 +81,14 @@ def by_validation(
     verdict, held = search.verdict, search.held
     if (errors := _errors(verdict, best.fit.x, held))[0] < _EXACT:
         return tuned
+    flat = is_flat(model.cropped(tuned.x)[0], float(errors[0]) / min(model.ratio, 1) ** 0.5)
     bound = noise_in(verdict, model.forward(tuned.x)).variances.mean()
-    noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound)
+    noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound) * (_FLAT_NOISE if flat else 1)
     walk = Walk(verdict, best.fit.x, noise / errors**2)
     stage, priors = _Stage(verdict, walk, held, search.trace, _OTHER), model.priors
     model.use(prior)
     found = replace(best, fit=Fit.at(model, stage.search()))
     before, after = search.errors([search.held_out(p) for p in (best, found)]).sum(axis=1)
-    flat = is_flat(model.cropped(tuned.x)[0], float(errors[0]) / min(model.ratio, 1) ** 0.5)
     if after <= (_TIE if flat else _by_chance(held) ** 2) * before and search.trace.left > 1:
         error, misled = search.tested(found)
         return stage.result(found.fit.x, replace(tuned, fit_error=error, misled=misled))

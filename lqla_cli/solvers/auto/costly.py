@@ -52,7 +52,7 @@ class _Pace:
     """With all the rows."""
 
 
-_WHITE, _OTHER = _Pace(0.03, 15), _Pace(0.015, 30)
+_WHITE, _OTHER = _Pace(0.03, 12), _Pace(0.015, 30)
 """A white operator's error spreads evenly over the image, where the prior soon removes it."""
 
 
@@ -83,13 +83,14 @@ def by_validation(
         return tuned
     flat = is_flat(model.cropped(tuned.x)[0], float(errors[0]) / min(model.ratio, 1) ** 0.5)
     bound = noise_in(verdict, model.forward(tuned.x)).variances.mean()
-    noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound) * (_FLAT_NOISE if flat else 1)
+    noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound)
     walk = Walk(verdict, best.fit.x, noise / errors**2)
     stage, priors = _Stage(verdict, walk, held, search.trace, _OTHER), model.priors
     model.use(prior)
     found = replace(best, fit=Fit.at(model, stage.search()))
     before, after = search.errors([search.held_out(p) for p in (best, found)]).sum(axis=1)
     if after <= (_TIE if flat else _by_chance(held) ** 2) * before and search.trace.left > 1:
+        walk.noise *= _FLAT_NOISE if flat else 1
         error, misled = search.tested(found)
         return stage.result(found.fit.x, replace(tuned, fit_error=error, misled=misled))
     model.priors = priors

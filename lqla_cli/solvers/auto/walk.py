@@ -30,8 +30,7 @@ class Walk:
 
     def __init__(self, verdict: Verdict, x: Array, noise: Array) -> None:
         self._verdict, self._model = verdict, verdict.model
-        gammas = _SOFTEST + _STIFFENING * (1 / noise.clip(1e-9, 1) - 1)
-        self._gammas = gammas / min(self._model.ratio, 1) ** _BY_RATIO
+        self.noise = noise
         self.x = self._p = x
         self.seen = np.ones(self._model.y.shape[1], bool)
         """The rows that are fitted."""
@@ -39,7 +38,9 @@ class Walk:
 
     def gammas(self, factor: float) -> list[float]:
         """For each component, the curvature of the loss at a threshold of `factor` times s."""
-        return [min(factor**2 * float(gamma), _STIFFEST) for gamma in self._gammas]
+        gammas = _SOFTEST + _STIFFENING * (1 / self.noise.clip(1e-9, 1) - 1)
+        gammas *= factor**2 / min(self._model.ratio, 1) ** _BY_RATIO
+        return [min(float(gamma), _STIFFEST) for gamma in gammas]
 
     def step(self, factor: float, errors: Array) -> None:
         model, gammas, thresholds = self._model, self.gammas(factor), factor * errors

@@ -35,8 +35,9 @@ _HELD = 16
 """One in so many of a white operator's rows is held out."""
 _UNDERSTATED = 1.35
 """The noise's deviation over that of a quick fit's residuals, since the fit takes some of it in."""
-_FLAT_NOISE = 2.0
-"""The factor on a flat image's noise. It has no faint texture to lose by a softer loss."""
+_FLAT_NOISE = 1.3
+"""A flat image has no texture to pass for noise, so its noise counts as this much of its upper
+bound. More suits plain shapes, and less keeps faint ones."""
 _TIE, _FLAT_LEAD = 1.02, 0.9
 """For a flat image, the most held-out error at which the result counts, over the quick prior's.
 Under a white operator it has more to gain from the finishing steps than from a small lead here."""
@@ -90,7 +91,8 @@ def by_validation(
     found = replace(best, fit=Fit.at(model, stage.search()))
     before, after = search.errors([search.held_out(p) for p in (best, found)]).sum(axis=1)
     if after <= (_TIE if flat else _by_chance(held) ** 2) * before and search.trace.left > 1:
-        walk.noise *= _FLAT_NOISE if flat else 1
+        if flat:
+            walk.noise = _FLAT_NOISE * bound / errors**2
         error, misled = search.tested(found)
         return stage.result(found.fit.x, replace(tuned, fit_error=error, misled=misled))
     model.priors = priors

@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.priors.base import Prior
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import sample, strips
@@ -52,14 +51,6 @@ class MessagePassing:
         self._rounds = 0
         self._blank = sample(model.residuals(model.forward(model.flat_image()))).copy()
 
-    def switch(self, prior: type[Prior]) -> None:
-        """Carry on with a costly prior. Its α follows from the one found so far: cross-validation
-        cannot see how such a prior adapts to the noise, and would choose it too low."""
-        self.model.use(prior)
-        self.model.adapt(self.x)
-        usual = self.model.alpha
-        self.alpha = usual * (0.85 * np.sqrt(self.alpha / usual)).clip(0.76, 0.98)
-
     def run(self, schedule: Schedule) -> Tuned:
         """The result of the last round that was about as good as any."""
         errors, damping = [], 0.85
@@ -87,7 +78,7 @@ class MessagePassing:
             r1 += (1 - damping) * self.r2
             self.r2 = r1
             del back  # or its limits would lie beside the next round's
-        return replace(best, settled=settled, flat=_is_flat(best.x[0], self.error))
+        return replace(best, settled=settled, flat=is_flat(best.x[0], self.error))
 
     def _back_project(self) -> tuple[Array, "_BackProjection"]:
         """r₁, and how it came about."""
@@ -167,7 +158,7 @@ def _best_score(belief: Array, z: Array) -> tuple[float, Array]:
     return min(options, key=lambda option: option[0])[1:]
 
 
-def _is_flat(image: Array, s: float) -> bool:
+def is_flat(image: Array, s: float) -> bool:
     """Whether steps between neighbouring pixels are mostly either lost in the noise or far above
     it. Photographs have several times as many middling steps as large ones."""
     if min(image.shape) < 2:

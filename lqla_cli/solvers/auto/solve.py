@@ -10,6 +10,7 @@ from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.haar_dct import HaarDct
 from lqla_cli.priors.registry import PRIORS
+from lqla_cli.priors.wavelet import Wavelet
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.air import heard_in_air
@@ -57,13 +58,13 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         tuned = _at_mu(verdict, tuned, settings.mu, trace)
     x, finished = run_admm(model, tuned, settings.tol, trace)
     parameters = model.stated(tuned, rho_for(tuned)) | {"fit_error": tuned.fit_error}
-    if settings.mu is None and not guarded and model.priors.kind is HaarDct:
-        x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if guarded:
         x = _guarded(verdict, x, tuned)
         if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
+    elif settings.mu is None and model.priors.kind in (HaarDct, Wavelet):
+        x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if not np.isfinite(x).all():
         raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")
     x = heard_in_air(verdict, x)
@@ -98,10 +99,13 @@ def _tune(
     leading = prior if white and not (guarded or prior.costly or prior is HaarDct) else CycleSpin
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
-    if prior is not HaarDct:
-        tuned = _judged(verdict, tuner, leading, start, trace)
-        return tuned, tuned if prior is leading else tuner.refine(tuned, prior)
     tuned = _judged(verdict, tuner, leading, start, trace)
+    if prior is leading:
+        return tuned, tuned
+    if prior is not HaarDct:
+        refined = tuner.refine(tuned, prior)
+        # A costly prior that is refused leaves the scene to the default.
+        return tuned, mixed(verdict, tuned, trace) if prior.costly and refined is tuned else refined
     better = mixed(verdict, tuned, trace)
     if better is tuned and model.pace > 1 and trace.left > 4 * trace.iterations:
         model.pace = 1.0  # the result is to be `cycle-spin`'s own

@@ -10,7 +10,6 @@ from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.haar_dct import HaarDct
 from lqla_cli.priors.registry import PRIORS
-from lqla_cli.priors.wavelet import Wavelet
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.air import heard_in_air
@@ -63,7 +62,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
-    elif settings.mu is None and model.priors.kind in (HaarDct, Wavelet):
+    elif settings.mu is None and model.priors.kind is HaarDct:
         x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if not np.isfinite(x).all():
         raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")

@@ -139,13 +139,12 @@ def test_equal_spikes_of_one_sign_do_not_vouch_for_each_other(scene):
 
 
 def test_a_square_matrix_does_not_amplify_its_noise(scene, rng):
-    small = scene[::2, ::2]
-    patterns = rng.integers(2, size=(256, 256))
-    y = patterns @ small.ravel() + rng.normal(0, 0.25, 256)
-    every, most = (
-        psnr_at_best_gain(
-            small, recover(from_arrays(y[:n], matrix=patterns[:n], shape="16x16")).image
-        )
-        for n in (256, 200)
-    )
+    """In the mean of several draws: at this size, rounding alone moves one by a decibel."""
+    small, found = scene[::2, ::2], []
+    for _ in range(6):
+        patterns = rng.integers(2, size=(256, 256))
+        y = patterns @ small.ravel() + rng.normal(0, 0.25, 256)
+        results = (recover(from_arrays(y[:n], matrix=patterns[:n], shape=16)) for n in (256, 200))
+        found.append([psnr_at_best_gain(small, result.image) for result in results])
+    every, most = np.mean(found, axis=0)
     assert every > most

@@ -73,7 +73,7 @@ def test_flat_regions_keep_haars_steps_however_fine(name, operator, deviation, r
 
 def test_fringes_get_the_cosines():
     image = scenes.targets()["fringes"]
-    measurements = measure(image, ratio=0.25)
+    measurements = measure(image, operator="gaussian", ratio=0.25)
     assert psnr(image, measurements) > psnr(image, measurements, prior="cycle-spin") + 8
 
 

@@ -5,6 +5,7 @@ median of those ratios.
 """
 
 import math
+import os
 import sys
 import tempfile
 from functools import partial
@@ -17,6 +18,8 @@ import scipy.fft
 
 import lqla_cli
 from tests.benchmarks.rivals import Rivals
+
+INSTRUMENTS = ("hadamard", "fourier", "gaussian")
 
 
 def dct_pair(n):
@@ -36,12 +39,14 @@ def ratio(job, yardstick, rounds=5):
 
 
 def main(folder):
-    def measured(shape, name="astronaut"):
-        return lqla_cli.corrupt(lqla_cli.measure(common.picture(name, shape)))
+    def measured(shape, name="astronaut", operator="dct"):
+        share = 0.4 if operator == "dct" else 0.25
+        image = common.picture(name, shape)
+        return lqla_cli.corrupt(lqla_cli.measure(image, operator=operator, ratio=share))
 
-    def command(shape, *options, name="astronaut"):
-        path = folder / f"{name}-{shape[0]}.npz"
-        lqla_cli.save(measured(shape, name), path)
+    def command(shape, *options, name="astronaut", operator="dct"):
+        path = folder / f"{name}-{operator}-{shape[0]}.npz"
+        lqla_cli.save(measured(shape, name, operator), path)
         return [*common.LQLA, "recover", path, "-o", folder / "out.png", "--quiet", *options]
 
     def whole(arguments):
@@ -83,6 +88,10 @@ def main(folder):
             "DCT pairs",
             "≤ 100",
         )
+    for operator in INSTRUMENTS:
+        job = whole(command((1024, 1024), operator=operator))
+        result = ratio(job, partial(dct_pair, 1024**2))
+        row(f"The astronaut with `{operator}`", result, "DCT pairs", "≤ 130")
     job = whole(command((256, 256), "--prior", "nonlocal"))
     row(
         "`nonlocal`, 256×256, whole process",
@@ -121,14 +130,22 @@ def main(folder):
         "× 1024×1024",
         f"n log n is {growth:.1f}",
     )
-    rows.append(
-        [
-            "Default, 3072×3072, peak memory",
-            "",
-            f"{common.process(large)[1] / 3072**2:.0f} bytes a pixel",
-            "≤ 100",
-        ]
+    for operator, side in (
+        ("dct", 3072),
+        ("fourier", 3072),
+        ("gaussian", 3072),
+        ("hadamard", 4096),
+    ):
+        peak = common.process(command((side, side), operator=operator))[1] / side**2
+        rows.append(
+            [f"`{operator}`, {side}×{side}, peak memory", "", f"{peak:.0f} bytes a pixel", "≤ 100"]
+        )
+    demo, cold = (
+        [*common.LQLA, "demo", "--quiet", "-o", folder / "demo"],
+        {"LQLA_CACHE_DIR": str(folder)},
     )
+    first, second = (common.process(demo, env=os.environ | cold)[0] for _ in range(2))
+    rows.append(["The first `demo`", f"{first:.2f} s", f"{first / second:.1f} × the second", ""])
     common.table(["Job", "Time", "Measured", "Target"], rows)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.penalties import Penalty
 from lqla_cli.priors.haar_dct import HaarDct, lead_of_cosines
+from lqla_cli.priors.windows import SIDE
 from lqla_cli.solvers.auto.channels import parts_of, shrinkage_of
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
@@ -26,6 +27,8 @@ _EXACT = 0.005
 """With a smaller `fit_error`, the scene is made of Haar's steps, whatever it looks like."""
 _STIFFER, _STIFFEST = 1.3, 50.0
 """A better prior can be fitted a little more closely; and the most curvature that is of use."""
+_NARROWEST = 3 * SIDE
+"""In a narrower image most windows overhang the border, and the cosines gain nothing."""
 _TRIED, _KEPT = -0.9, -0.12
 """The least `lead_of_cosines`, before the stage and after it. Each prior's image favours that
 prior, so only a scene of flat regions still favours Haar's steps at the end."""
@@ -37,7 +40,8 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     start = _sample(model, tuned.x)
     lead, steps = lead_in(start, model.penalty), trace.allows(round(_STEPS / model.pace**0.6))
     error = tuned.fit_error or 0.0
-    if trace.left <= steps or lead < _TRIED or error < _EXACT:
+    suited = lead >= _TRIED and error >= _EXACT and min(model.problem.shape) >= _NARROWEST
+    if trace.left <= steps or not suited:
         return tuned
     model.use(HaarDct)
     for prior in model.priors.each:

@@ -39,6 +39,13 @@ def stable_order(keys: Array) -> Array:
     return (packed & np.uint64(2**32 - 1)).view(np.int64)
 
 
+def smallest(keys: Array, count: int) -> Array:
+    """The first `count` of `stable_order`."""
+    last = min(count, len(keys)) - 1
+    few = np.flatnonzero(keys <= np.partition(keys, last)[last])
+    return few[stable_order(keys[few])[:count]]
+
+
 def size_text(shape: tuple[int, ...]) -> str:
     """A shape as users type it."""
     return "x".join(map(str, shape)) or "1"

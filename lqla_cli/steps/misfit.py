@@ -25,6 +25,7 @@ _FALLING = 0.12
 _BLANK = 0.1
 """A scene with less contrast, beside its brightness, may well be all grain and noise. With more,
 wrong patterns on a pale scene pass unnoticed."""
+_LONG = 2**16
 _FEWEST = 256
 """Fewer values show these signs by chance."""
 
@@ -55,10 +56,12 @@ def warn_of_misfit(measurements: Measurements, problem: Problem, solution: Solut
 
 
 def _suspect(measurements: Measurements, solution: Solution) -> bool:
-    """Trying a matrix's other options takes time, and a good fit leaves no need for it."""
+    """For a matrix or a long recording, other options take time to try. A good fit spares that."""
     error = solution.parameters.get("fit_error")
     well = isinstance(error, float) and error < _PREDICTED
-    return not (well and isinstance(measurements.design, Matrix))
+    return not (
+        well and (isinstance(measurements.design, Matrix) or len(measurements.rows) > _LONG)
+    )
 
 
 def _causes(design: Design) -> str:

@@ -4,6 +4,7 @@ A job and its yardstick take turns, so that a machine's changing speed cancels. 
 median of those ratios.
 """
 
+import compileall
 import math
 import os
 import sys
@@ -66,6 +67,7 @@ def main(folder):
         )
 
     common.hardware()
+    compileall.compile_dir(Path(lqla_cli.__file__).parent, quiet=1)  # as installing does
     rows, small = [], measured((256, 256))
     imports = whole([sys.executable, "-c", "import scipy.fft, PIL.Image"])
     row(

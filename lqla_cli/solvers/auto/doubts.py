@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import energy, stable_order
+from lqla_cli.arrays import energy, smallest
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto.variation import contrast
@@ -61,7 +61,7 @@ def _about_saturation(verdict: Verdict) -> None:
     railed = np.zeros(model.y.shape, bool)
     railed.flat[model.rails.places] = True
     count, rank = len(model.rails.places), model.rows.rank
-    if rank is not None and railed[:, stable_order(rank)[:_CROWD]].mean() > _MUCH:
+    if rank is not None and railed[:, smallest(rank, _CROWD)].mean() > _MUCH:
         notify(
             f"{count} values look saturated, and the coarsest rows are among them; those hold "
             "most of the picture, so it is probably wrong: lower the gain, and measure again"

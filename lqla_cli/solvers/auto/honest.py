@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from lqla_cli.arrays import Array, stable_order
+from lqla_cli.arrays import Array, smallest
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.statistics import windows
 
@@ -41,7 +41,7 @@ class Honest:
         self._rows, self._count = rows, count
         self._sample = np.arange(0, count, count // _SAMPLE | 1)
         if rows.frequency is not None and rows.rank is not None:
-            coarsest = stable_order(rows.rank)[: _SAMPLE // 8]
+            coarsest = smallest(rows.rank, _SAMPLE // 8)
             self._sample = np.union1d(self._sample, coarsest)
         self._fixed = self._fixed_shapes(self._sample)
         self._changing = np.zeros(

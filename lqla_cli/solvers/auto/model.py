@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape, energy, on_canvas, single, stable_order
+from lqla_cli.arrays import Array, Shape, energy, on_canvas, single, smallest
 from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
@@ -107,7 +107,7 @@ class Model(Operator):
         if rank is None or self.rows.dense:
             sizes = 4 * self._pixels**0.5 * sample(sizes)
         else:
-            coarsest = stable_order(rank[self.known])[:32]
+            coarsest = smallest(rank[self.known], 32)
             sizes = 2 * sizes[:, coarsest] * rank[self.known][coarsest] ** ENVELOPE
         implied = [np.median(own[own > 0]) if own.any() else 0 for own in sizes]
         return np.maximum(np.abs(self._levels[:, 0]) * self._pixels**0.5, implied)

@@ -14,8 +14,8 @@ from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, density, gaussian_quanti
 from lqla_cli.solvers.auto.posterior import LONE
 from lqla_cli.threads import in_threads
 
-_PIECE = 8192
-"""Pairs that are weighed at a time, to stay in the cache."""
+_PIECE = 2**15
+"""Pairs that are weighed at a time, which bounds the memory."""
 
 
 class Pairs:

@@ -18,9 +18,9 @@ def write(path, kspace):
     Path(f"{path}.cfl").write_bytes(values.astype("<c8").tobytes("F"))
 
 
-def best(kspace, reference):
+def best(kspace, reference, tried=None):
     """The highest PSNR with each penalty, over its weight and over one or two sets of maps. Each
-    image gets its best gain."""
+    image gets its best gain. `tried` is filled with the images, by their PSNR."""
     with tempfile.TemporaryDirectory() as folder:
 
         def bart(line):
@@ -30,7 +30,11 @@ def best(kspace, reference):
         def quality(sets, penalty, step):
             bart(f"pics -S -i 100 -R {PENALTIES[penalty]}{0.004 * 2.0**step} k maps{sets} out")
             parts = np.fromfile(f"{folder}/out.cfl", "<c8").reshape(-1, *reference.shape[::-1])
-            return psnr_in_body(reference, np.linalg.norm(parts, axis=0).T, gain=True)
+            image = np.linalg.norm(parts, axis=0).T
+            psnr = psnr_in_body(reference, image, gain=True)
+            if tried is not None:
+                tried[psnr] = image * np.vdot(image, reference) / np.vdot(image, image)
+            return psnr
 
         def climbed(sets, penalty):
             step = 0

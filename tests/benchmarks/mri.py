@@ -1,7 +1,7 @@
 """Scans with coils, beside Debian's `bart`: python -m tests.benchmarks.mri [SECTION ...]
 
-The sections are coils, faults, single, kept, targets, speed and memory. The first four need the
-real scans of ../shared.
+The sections are coils, faults, single, kept, spiked, targets, speed and memory. The first five need
+the real scans of ../shared.
 """
 
 import sys
@@ -16,7 +16,7 @@ from tests.benchmarks import common  # isort: skip (it limits the BLAS threads b
 import numpy as np
 
 import lqla_cli
-from lqla_cli import recover
+from lqla_cli import plots, recover
 from tests import scans, scenes
 from tests.benchmarks import bart
 from tests.helpers import SHARED
@@ -67,6 +67,32 @@ def single():
     calls = [(name, *own, {}, {"keep_measured": True}) for name in names for own in masks]
     header = ["Scan", "Lines", "Zero filling", "BART, wavelet", "BART, TV", "lqla", "Kept"]
     common.table(header, common.side_by_side(beside_bart, calls))
+
+
+def spiked():
+    """The head beside BART, and the README's picture of a simulated scan, as `spiked.png`."""
+    photograph = scans.simulated(common.picture("camera") / 255, 8, 0.005, draws("camera"))
+    rows = []
+    for name, kspace in (("head", scan("head")), ("camera", photograph)):
+        taken, tried = scans.lines(kspace.shape[2], "even", 4, draws(name)), {}
+        reference, struck = scans.rss(kspace), scans.with_spikes(kspace, taken, draws(name))
+        rival = max(bart.best(struck * taken, reference, tried))
+        linear, ours = (
+            recover(scans.imported(struck, taken), method=m).image for m in ("linear", "lqla")
+        )
+        images = {"Zero filling": linear, "BART at its best": tried[rival], "lqla": ours}
+        figures = [
+            scans.psnr_in_body(reference, linear),
+            rival,
+            scans.psnr_in_body(reference, ours),
+        ]
+        rows.append([name, *figures])
+    common.table(["Even 4×, 0.5% spikes", *images], rows)
+    titles = (f"{title}: {psnr:.1f} dB" for title, psnr in zip(images, figures, strict=True))
+    panels = {"Original": reference} | dict(zip(titles, images.values(), strict=True))
+    Path("spiked.png").write_bytes(
+        plots.side_by_side({k: v.clip(0, reference.max()) for k, v in panels.items()})
+    )
 
 
 def losses(name, factor, kind):
@@ -179,6 +205,6 @@ def memory():
 
 if __name__ == "__main__":
     common.hardware()
-    for section in (coils, faults, single, kept, targets, speed, memory):
+    for section in (coils, faults, single, kept, spiked, targets, speed, memory):
         if section.__name__ in (sys.argv[1:] or [section.__name__]):
             section()

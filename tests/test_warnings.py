@@ -1,6 +1,7 @@
 """A result that is not to be trusted says so. Tests elsewhere fail on any warning for good data."""
 
 import warnings
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -85,3 +86,18 @@ def test_a_nearly_blank_noisy_scene_is_no_misfit(rng):
         warnings.simplefilter("error", LqlaWarning)
         grain = measure(rng.normal(0.6, 0.03, (32, 32)), operator="hadamard", ratio=1)
         assert recover(grain).report["fit_error"] > 0.97
+
+
+def test_a_verdict_that_could_go_either_way_is_said_to():
+    """Which of these scenes is in doubt may turn on rounding, so one is enough."""
+
+    def is_doubted(name, fault):
+        rng = np.random.default_rng(zlib.crc32(repr((name, "dct", fault)).encode()))
+        clean = scenes.noisy(measure(scenes.targets()[name], ratio=0.25, seed=1), rng)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            recover(scenes.struck(clean, fault, rng)[0])
+        return any("could as well be errors" in str(own.message) for own in caught)
+
+    cases = ("barcode", "30% spikes"), ("dots", "30% spikes"), ("fringes", "10% spikes")
+    assert any(is_doubted(*case) for case in cases)

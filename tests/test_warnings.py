@@ -12,6 +12,7 @@ from lqla_cli import LqlaWarning, corrupt, measure, recover
 from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.sensing.matrix import Matrix
+from tests import scenes
 
 
 def warnings_of(measurements):

@@ -1,5 +1,6 @@
 """Stacks of a single-pixel camera: python -m tests.benchmarks.frames [gains] [speed]"""
 
+import compileall
 import sys
 import tempfile
 from dataclasses import replace
@@ -66,6 +67,7 @@ def speed():
             line = [*common.LQLA, "recover", "in.npz", "-o", "out.npy", "--quiet"]
             return common.process(line, cwd=folder)[0]
 
+    compileall.compile_dir(Path(lqla_cli.__file__).parent, quiet=1)  # as installing does
     one, whole = np.mean([seconds(stack[k]) for k in range(11)][1:]), seconds(stack)
     row = [f"{value:.3g}" for value in (one, whole, whole / one / 1000)]
     common.table(["One command", "The stack", "Ratio"], [row])

@@ -14,7 +14,7 @@ from lqla_cli.arrays import Array
 from lqla_cli.penalties import Penalty, Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.patches import GROUP, WINDOW, find_groups, shrink_groups
-from lqla_cli.priors.table import FIRST, SHIFT, SIZE
+from lqla_cli.priors.table import tabulated
 from lqla_cli.threads import in_threads
 
 _TILE = 140
@@ -100,11 +100,8 @@ class Nonlocal(Prior):
 def _weighted_table(penalty: Penalty, eta: float) -> Array:
     """`prox_table`, with a weight that rises from 0 at the threshold. Noise lifts a singular value,
     and turns its vectors, the more the nearer it is to the noise's own."""
-    middles = ((FIRST + np.arange(SIZE, dtype=np.int32)) << SHIFT) + (1 << (SHIFT - 1))
-    t, step = np.sqrt(middles.view(np.float32).astype(np.float64)), 0.05
-    near = t + np.array([[-step], [0], [step]])
-    below, at, above = penalty.prox(near, eta) * (1 - near.clip(1) ** -_FADE)
-    return np.stack([1 - at / t, at / t - (above - below) / (2 * step)]).astype(np.float32)
+    table = tabulated(lambda t: penalty.prox(t, eta) * (1 - t.clip(1) ** -_FADE), 0.05)
+    return table.astype(np.float32)
 
 
 def _cuts(length: int, patch: int, shift: int) -> list[tuple[slice, Array]]:

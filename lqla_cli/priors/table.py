@@ -4,6 +4,7 @@ Entries are found by the leading bits of (|t| / threshold)², which spaces them 
 logarithm, 128 to each doubling of |t|, with an edge exactly at the threshold.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -45,11 +46,16 @@ def energies() -> Array:
     return middles.view(np.float32).astype(np.float64)
 
 
+def tabulated(prox: Callable[[Array], Array], spread: float) -> Array:
+    """The two rows of `prox_table` for any function of |t|, with slopes over twice `spread`."""
+    t = np.sqrt(energies())
+    below, at, above = prox(t + np.array([[-spread], [0], [spread]]))
+    return np.stack([1 - at / t, at / t - (above - below) / (2 * spread)])
+
+
 @lru_cache(maxsize=16)
 def _table(penalty: Penalty, eta: float, blur: float) -> Array:
-    t = np.sqrt(energies())
-    below, at, above = penalty.prox(t + np.array([[-_SPREAD], [0], [_SPREAD]]), eta)
-    table = np.stack([1 - at / t, at / t - (above - below) / (2 * _SPREAD)])
+    table = tabulated(lambda t: penalty.prox(t, eta), _SPREAD)
     if blur:
         reach = round(3 * blur * _OCTAVE)
         bell = np.exp(-0.5 * np.linspace(-3, 3, 2 * reach + 1) ** 2)

@@ -106,6 +106,7 @@ class _OfReal(FourierOperator):
         self._families, self._conjugate = np.minimum(rows, opposite), opposite < rows
         self._repeats = Repeats(self._families, self._conjugate)
         self._real = np.flatnonzero(rows == opposite)
+        self._real_repeats = Repeats(rows[self._real])
         self.norm_squared = max(
             self._repeats.most / 2, self._repeats.counts[self._real].max(initial=0).item()
         )
@@ -143,7 +144,7 @@ class _OfReal(FourierOperator):
     def relax(self, e: Array, gamma: float) -> Array:
         relaxed, real = self._repeats.relax(e, gamma / 2), self._real
         if len(real):  # those are whole measurements of a real number
-            own = Repeats(self._rows[real]).relax(e[:, real].real, gamma)
+            own = self._real_repeats.relax(e[:, real].real, gamma)
             relaxed[:, real] = e[:, real] + (own - e[:, real].real)
         return relaxed
 

@@ -37,11 +37,11 @@ prior, so only a scene of flat regions still favours Haar's steps at the end."""
 def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     """`tuned` itself, with the model's priors as they were, if the image is better without."""
     model, priors = verdict.model, verdict.model.priors
+    steps, error = trace.allows(round(_STEPS / model.pace**0.6)), tuned.fit_error or 0.0
+    if trace.left <= steps or error < _EXACT or min(model.problem.shape) < _NARROWEST:
+        return tuned
     start = _sample(model, tuned.x)
-    lead, steps = lead_in(start, model.penalty), trace.allows(round(_STEPS / model.pace**0.6))
-    error = tuned.fit_error or 0.0
-    suited = lead >= _TRIED and error >= _EXACT and min(model.problem.shape) >= _NARROWEST
-    if trace.left <= steps or not suited:
+    if (lead := lead_in(start, model.penalty)) < _TRIED:
         return tuned
     model.use(HaarDct)
     for prior in model.priors.each:

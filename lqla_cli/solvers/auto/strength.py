@@ -65,16 +65,14 @@ class Point:
 
 class Search:
     def __init__(self, verdict: Verdict, trace: Trace) -> None:
-        self._model, self._verdict, self._trace = verdict.model, verdict, trace
-        self._held = _held_rows(verdict.model)
+        self._model, self.verdict, self.trace = verdict.model, verdict, trace
+        self.held = _held_rows(verdict.model)
         self._used = np.ones(verdict.model.y.shape[1], bool)
-        self._used[self._held] = False
-        self.verdict, self.trace, self.held = verdict, trace, self._held
-        """For a costly prior's stage, which must be blind to the same rows."""
+        self._used[self.held] = False
 
     def start(self, x: Array) -> Point:
         """The back-projection, with levels too high for any image worth seeing."""
-        model, verdict, blank = self._model, self._verdict, Fit.at(self._model, x)
+        model, verdict, blank = self._model, self.verdict, Fit.at(self._model, x)
         fit = blank.towards(verdict.repaired(blank.predicted, verdict.belief * self._used))
         pixels = sample(fit.x.reshape(len(x), -1))
         # Around a small bright object, its error is far above that of the whole image.
@@ -85,14 +83,14 @@ class Search:
     def rehearse(self, x: Array) -> float:
         """If rows are rejected, reach a sound verdict on folds, as far down as the noise.
         Returns the level below which a single fit can improve on it."""
-        model, verdict, most = self._model, self._verdict, 60
+        model, verdict, most = self._model, self.verdict, 60
         if np.count_nonzero(verdict.rejected) < 3 or verdict.ruling is not None or model.pace > 1:
             return np.inf
         folds, first = Folds(verdict, Fit.at(model, x)), self.start(x)
         fit, levels = first.fit, first.levels
-        for k in range(self._trace.allows(most)):
+        for k in range(self.trace.allows(most)):
             fit, before = folds.step(levels), fit
-            self._trace.record("judging", most, before.x, fit.x)
+            self.trace.record("judging", most, before.x, fit.x)
             noise = self._noise(verdict.judge(fit.predicted, self._model.unresolved(levels[0])))
             model.adapt(fit.x)
             if not verdict.rejected.any():
@@ -107,11 +105,11 @@ class Search:
         best, first, residuals, model = point, point.levels, [], self._model
         steps, too_high = np.zeros((2, len(first)), int)
         depths, stride = [0.0], 1.0
-        for k in range(self._trace.allows(descent.most)):
+        for k in range(self.trace.allows(descent.most)):
             point = replace(point, levels=first * descent.fall ** depths[k])
             point, _ = self._step(point, descent, self._used, stride < 2 or k % 2 == 0)
             e = model.residuals(point.fit.Ax)
-            residuals.append(e[:, self._held])
+            residuals.append(e[:, self.held])
             errors, noise, tight = self.errors(residuals), self._noise(e), self._is_tight(e)
             # Held-out rows that are mostly noise cannot tell that a fit is far too loose.
             too_high = np.where(point.levels > _USEFUL[1] * noise, k, too_high)
@@ -126,7 +124,7 @@ class Search:
                 break
             model.adapt(point.fit.x)
             if model.pace > 1:
-                fair = self._verdict.belief[:, self._held] > 0.5
+                fair = self.verdict.belief[:, self.held] > 0.5
                 before = energy(residuals[-2][fair]) if k else np.inf
                 stride = next_stride(
                     stride, model.pace, descent.fall, before, energy(residuals[k][fair])
@@ -143,23 +141,23 @@ class Search:
     def errors(self, residuals: list[Array]) -> Array:
         """`(steps, components)`, from each step's held-out residuals: their negative log
         likelihood under Student's t. With nothing to go by, the last step wins."""
-        verdict, steps = self._verdict, np.array(residuals).swapaxes(0, 1)
-        fair = verdict.belief[:, self._held].min(axis=0) > 0.5
+        verdict, steps = self.verdict, np.array(residuals).swapaxes(0, 1)
+        fair = verdict.belief[:, self.held].min(axis=0) > 0.5
         if not fair.any():
             return 0.5 ** np.indices(steps.shape[1::-1])[0]
         z = np.abs(self._model.to_components(steps[:, :, fair])).astype(float) ** 2
-        z /= verdict.variance[:, self._held[fair]].mean(axis=0)
+        z /= verdict.variance[:, self.held[fair]].mean(axis=0)
         z /= 2 * np.median(z, axis=2).min(axis=1)[:, None, None] + 1e-30
         return np.log1p(z / 4).mean(axis=2).T
 
     def held_out(self, point: Point) -> Array:
-        return self._model.residuals(point.fit.Ax)[:, self._held]
+        return self._model.residuals(point.fit.Ax)[:, self.held]
 
     def tested(self, point: Point) -> tuple[float | None, tuple[float, float] | None]:
         """`Tuned.fit_error` and `Tuned.misled`."""
-        believed = self._verdict.belief[:, self._held] > 0.5
+        believed = self.verdict.belief[:, self.held] > 0.5
         blank = self._model.residuals(self._model.forward(self._model.flat_image()))
-        values, errors = blank[:, self._held][believed], self.held_out(point)[believed]
+        values, errors = blank[:, self.held][believed], self.held_out(point)[believed]
         before, after, predicted = energy(values), energy(errors), energy(values - errors)
         misled = None
         if after > 1.1 * before:
@@ -168,7 +166,7 @@ class Search:
 
     def result(self, best: Point, judging: bool) -> Tuned:
         """Settle at the best levels, with all the rows."""
-        verdict, (error, misled) = self._verdict, self.tested(best)
+        verdict, (error, misled) = self.verdict, self.tested(best)
         point, still = self._settle(best, judging)
         if (looser := self._above_noise(point, error)) is not point:
             point, still = self._settle(looser, judging=False)
@@ -182,7 +180,7 @@ class Search:
             Descent("settling", 1, 0, round(100 / self._model.pace**3), np.inf if judging else 0),
         )
         everything, stillness = np.ones_like(self._used), Stillness(best.fit.x)
-        for k in range(self._trace.allows(stage.most)):
+        for k in range(self.trace.allows(stage.most)):
             # A higher threshold at first lets the rows that were held out reshape the image.
             point = replace(point, levels=best.levels * 1.25 ** max(min(3, stage.most - 1) - k, 0))
             point, change = self._step(point, stage, everything)
@@ -197,7 +195,7 @@ class Search:
         model = self._model
         if model.rows.rank is None or model.rows.dense or error is None:
             return point
-        deviation = float(noise_in(self._verdict, point.fit.Ax).variances.min()) ** 0.5
+        deviation = float(noise_in(self.verdict, point.fit.Ax).variances.min()) ** 0.5
         least = _QUIETING * model.alpha * deviation * min(model.ratio, 1) ** 0.25
         least *= min(error / _NOISY, 1) ** 2
         if least <= point.levels[0]:
@@ -207,26 +205,26 @@ class Search:
     def _step(
         self, point: Point, descent: Descent, used: Array, heard: bool = True
     ) -> tuple[Point, float]:
-        verdict, fit = self._verdict, point.fit
+        verdict, fit = self.verdict, point.fit
         y = verdict.repaired(fit.predicted, verdict.belief * used)
         fit = fit.step(y, point.gamma, point.penalties())
         if heard and point.levels[0] < descent.judging:
             least = self._model.unresolved(point.levels[0] * point.gamma / SOFTEST)
             verdict.judge(fit.predicted, least, used, probing=used is self._used)
-        change = self._trace.record(descent.stage, descent.most, point.fit.x, fit.x)
+        change = self.trace.record(descent.stage, descent.most, point.fit.x, fit.x)
         return replace(point, fit=fit), change
 
     def _noise(self, e: Array) -> Array:
         """For each component, the threshold that would remove the finest held-out rows' error."""
-        finest = self._held[-max(len(self._held) // 3, 32) :]
-        finest = finest[self._verdict.belief[:, finest].min(axis=0) > 0.5]
+        finest = self.held[-max(len(self.held) // 3, 32) :]
+        finest = finest[self.verdict.belief[:, finest].min(axis=0) > 0.5]
         if not len(finest):
             return np.zeros(len(e))
         return self._model.alpha * mad(self._model.to_components(e[:, finest]))[:, 0]
 
     def _is_tight(self, e: Array) -> bool:
-        z = np.minimum(np.abs(e) ** 2 / self._verdict.variance, 16)
-        believed = self._verdict.belief > 0.5
+        z = np.minimum(np.abs(e) ** 2 / self.verdict.variance, 16)
+        believed = self.verdict.belief > 0.5
         fitted, held = z[believed & self._used], z[believed & ~self._used]
         return not (len(held) and len(fitted)) or fitted.mean() <= _TIGHT * held.mean()
 

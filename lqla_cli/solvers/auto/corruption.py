@@ -21,6 +21,8 @@ _NOVEL = 0.02
 """The least share of the errors in runs that are expected to be of such a size."""
 _CONVINCING = 5.0
 """The most that one row may count towards a run. The lower, the longer a run must be."""
+RARE = 0.002
+"""Errors of a size that has less than this density are of no known kind."""
 SPARED = 0.02
 """The share of the rows in a run that are honest."""
 

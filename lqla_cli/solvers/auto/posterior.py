@@ -43,7 +43,7 @@ class Evidence:
         the fit has taken each row in."""
         likely = np.empty((6, len(self.errors)), np.float32)
         rows = (self.errors, self.variance, self.envelope, self.vouched, power, peaks.chances)
-        prior = np.array([peaks.vouched, peaks.bound, peaks.rest**2, peaks.grating])
+        prior = np.array([peaks.vouched, peaks.bound, peaks.rest**2, peaks.grating, peaks.share])
         in_threads(
             lambda span: _weigh(*rows, absorbing, prior, curves, table, likely, *span),
             self._spans(),
@@ -86,6 +86,8 @@ class Peaks:
     rest: float
     grating: float
     """The factor on the chance of a peak below `rest` that is far out, or above the envelope."""
+    share: float = 1.0
+    """The factor on the chance of a peak that has the size of known errors."""
 
 
 @cache
@@ -112,7 +114,7 @@ def _weigh(
     start: int,
     stop: int,
 ) -> None:
-    vouching, bound, rich, grating = prior[0], prior[1], prior[2], prior[3]
+    vouching, bound, rich, grating, share = prior[0], prior[1], prior[2], prior[3], prior[4]
     for i in range(np.uint64(start), np.uint64(stop)):
         error, size, scale = np.float64(errors[i]), bin_of(errors[i]), bin_of(variance[i])
         bits: Scalar = np.float32(errors[i] / variance[i]).view(np.int32)
@@ -126,7 +128,8 @@ def _weigh(
             chance += vouching
         elif len(chances) > 1:
             odd = max(beyond, curves[step, 3])
-            chance += chances[i] * (1 - odd * (1 - grating) * rich / (rich + error * error))
+            own = chances[i] * (share if table[c.LONE, size] > c.RARE else 1.0)
+            chance += own * (1 - odd * (1 - grating) * rich / (rich + error * error))
         peak = chance * visible / (_PEAK_SPAN * (1 + (error / bound) ** 4))
         calm = usual * table[c.LONE_HIDDEN, scale] + peak + 1e-30
         lone = (table[c.LONE, size] + table[c.LONE_NOVEL, 0] * beyond) * visible

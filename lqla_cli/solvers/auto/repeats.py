@@ -23,6 +23,8 @@ class Pairs:
 
     def __init__(self, y: Array, rows: Rows, doubted: Array, parts: int) -> None:
         self._parts, self.own, self.variance = parts, np.zeros(0, int), np.inf
+        self.agreed = np.zeros(len(y), bool)
+        """The rows that lie within three deviations of their partners."""
         if rows.families is None:
             return
         order = stable_order(rows.families)
@@ -41,6 +43,7 @@ class Pairs:
             self.own, self.variance = self.own[:0], np.inf
             return
         z = gaps / self.variance + FLOOR
+        self.agreed[self.own] = z < 9
         area = (z * self.variance) ** (parts / 2)
         self._agreement = density(z, parts, 4) / area
         self._bins, self._per_area = c.bins(gaps), c.stands_out(z / 4) / area

@@ -6,29 +6,48 @@ its pattern over flat ground. So of several verdicts, the one with the shortest 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.variation import Variation, contrast
+from lqla_cli.solvers.auto.model import Tuned
+from lqla_cli.solvers.auto.rescue import has_few_levels, is_regular, is_within_reach
+from lqla_cli.solvers.auto.variation import (
+    STEPS,
+    Variation,
+    contrast,
+    is_light,
+    length,
+    span_of,
+    thresholds,
+)
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import clip, sample
+from lqla_cli.solvers.statistics import clip
 
 _FIXED = 1e3
 """A price at which a row is met exactly."""
-_STRICT, _LENIENT, _STANDING = (1.0, 1.0), (1.5, 8.0), (0.0, _FIXED)
-"""Each opinion's factors on the price of an error: in a rejected row, and in a believed one."""
-_STEPS = np.geomspace(0.15, 0.015, 150).reshape(-1, 10).tolist()
-"""In shares of the picture's range, by stage. The weights change between stages."""
-_CONVEX, _OPEN = 5, 11
-"""The stages before the first weight changes, and before the opinion is fixed."""
+
+
+class _Stance(NamedTuple):
+    suspects: float
+    others: float
+    """The price of an error in a rejected row, and in a believed one."""
+    first: float
+    """The first threshold."""
+    edges: bool = True
+
+
+_STANDING = _Stance(0, _FIXED, 1)
+_RIVALS = _Stance(0.75, 2, 0.45), _Stance(2, 4, 1), _Stance(0.5, 1, 2, edges=False)
+"""At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
+_OPEN = 3 * STEPS // 4
+"""The steps before the errors found so far become cheap."""
 _SMALL = 1 / 3
 """A residual below this share of an error's size is none."""
-_PRECISION = 0.01
-"""The share of that range to which a picture is described."""
-_PROOF = 18.0
-"""The nats that it takes to reject a believed value. With fewer, a fine pattern loses its peaks."""
-_LEAD = 0.98
+_ERROR, _UNHEARD = 5.0, 50.0
+"""The nats that describe an error, and the more where no errors of its kind are known."""
+_LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
 _CLOSE = 6.0
 """A rival that is longer by fewer nats for each value that it judges otherwise is not refuted."""
@@ -46,21 +65,37 @@ class _Opinion:
     x: Array
     """In channels."""
     rejected: Array
-    length: float
-    """Of its description, in nats."""
+    picture: float
+    errors: float
+    """The nats that describe each."""
+
+    @property
+    def length(self) -> float:
+        return self.picture + self.errors
 
 
-def reviewed(verdict: Verdict, x: Array) -> Array | None:
-    """Review the verdict that gave `x`. If that changes it, return the image that proved it."""
-    if not _in_doubt(verdict, x):
+def reviewed(verdict: Verdict, tuned: Tuned) -> Array | None:
+    """Review the verdict that gave `tuned`. If that changes it, return the image that proved it."""
+    if not _in_doubt(verdict, tuned):
         return None
-    review = _Review(verdict, x)
+    model, review = verdict.model, _Review(verdict, tuned.x)
     best, matters = review.first, _MATTERS * verdict.stakes()[1]
+    waves = is_regular(model, tuned.x) or not has_few_levels(model, tuned.x)
+
+    def alike(one: _Opinion, other: _Opinion) -> bool:
+        return energy((one.rejected != other.rejected) * review.sizes) <= matters
+
     for _ in range(_ROUNDS):
-        before, opinions = best, [review.opinion(best, *f) for f in (_STANDING, _LENIENT, _STRICT)]
-        best = min(opinions, key=lambda opinion: opinion.length)
-        best = best if best.length < _LEAD * opinions[0].length else opinions[0]
-        if energy((best.rejected != before.rejected) * review.sizes) <= matters:
+        opinions = [review.opinion(best, stance) for stance in _RIVALS if waves or stance.edges]
+        if best is review.first:
+            if all(alike(best, rival) for rival in opinions):
+                return None
+            best = review.opinion(best, _STANDING)
+        before, rival = best, min(opinions, key=lambda opinion: opinion.length)
+        best = rival if rival.length < best.length - _LEAD * best.picture else best
+        seconded = sum(alike(best, rival) for rival in opinions) > 1
+        opinions.append(before)
+        if seconded or alike(best, before):
             break
     for rival in opinions:
         differs = rival.rejected != best.rejected
@@ -69,10 +104,10 @@ def reviewed(verdict: Verdict, x: Array) -> Array | None:
     if energy((~best.rejected - verdict.belief) * review.sizes) <= matters:
         return None
     verdict.overrule(~best.rejected)
-    return verdict.model.to_components(best.x)
+    return model.to_components(best.x)
 
 
-def _in_doubt(verdict: Verdict, x: Array) -> bool:
+def _in_doubt(verdict: Verdict, tuned: Tuned) -> bool:
     """Not if a single error hardly matters, nor if the rows are all alike and so easy to judge."""
     if not verdict.rejected.any() or min(verdict.model.problem.shape) < 2:
         return False
@@ -81,53 +116,60 @@ def _in_doubt(verdict: Verdict, x: Array) -> bool:
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
     )
-    return not alike and error > _VISIBLE * contrast(verdict.model.cropped(x))
+    visible = not alike and error > _VISIBLE * contrast(verdict.model.cropped(tuned.x))
+    return visible or (is_within_reach(verdict.model) and is_regular(verdict.model, tuned.x))
 
 
 class _Review:
     def __init__(self, verdict: Verdict, x: Array) -> None:
         self._model = model = verdict.model
-        self.first = _Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf)
+        self.first = _Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
         predicted = model.forward(x)
         e = model.residuals(predicted)
         self._size, self._large = np.quantile(np.abs(e[verdict.rejected]), [0.5, 0.9]).tolist()
         self._y = predicted + clip(e, _FIXED * self._size)
-        self._errors = np.abs(self._y - predicted) * self.first.rejected
-        self.sizes = np.where(self.first.rejected, self._errors.clip(0, self._size), self._size)
+        errors = np.abs(self._y - predicted) * self.first.rejected
+        self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
         """What is at stake in each row."""
-        pixels = sample(self.first.x.ravel())
-        ends = np.quantile(np.abs(pixels) if np.iscomplexobj(x) else pixels, [0.001, 0.999])
-        self._range = float(np.ptp(ends)) or 1.0
-        # Rows without a value, or with only a bound, are not on trial.
+        self._span = span_of(self.first.x)
+        # Rows without a value, or with only a bound, are not on trial. Nor are zeros.
         self._absent = verdict.spread([np.zeros(model.measured, bool)] * len(e), True)
         self._absent.flat[model.rails.places] = True
         self._absent[np.ix_(model.mean_lost, model.mean_row)] = True
-        # An error must cost less than the variation that it would paint, and coarse rows paint
-        # little. It must cost more than an honest value pulls.
-        f = model.rows.frequency
-        price = 2 / model.ratio**0.5 if f is None or model.rows.dense else 3 * f / (f + 2)
-        self._prices = np.full(e.shape, price, np.float32)
-        exposed = verdict.spread([trust.exposed(self._size) for trust in verdict.trusts], False)
-        self._prices[~(exposed | self.first.rejected)] = self._prices[:, model.mean_row] = _FIXED
-        self._prices[self._absent] = 0
-
-    def opinion(self, start: _Opinion, suspects: float, others: float) -> _Opinion:
-        fit, wrong = Variation(self._model, self._y, start.x, start.rejected), start.rejected
-        weights = prices = self._prices * np.where(wrong, suspects, others).astype(np.float32)
+        self._absent |= self.first.rejected & (model.y == 0)
         # A value far larger than the errors that are known is the picture's.
-        bounds = 1.2 * np.maximum(self._errors * (suspects <= 1), self._large)
-        bounds[self._absent] = _FIXED * self._size
-        least = _SMALL * self.sizes
-        for stage, steps in enumerate(_STEPS):
-            sizes = np.abs(fit.s)
-            if stage >= _CONVEX:
-                fit.sharpen()
+        self._bounds = np.where(self._absent, _FIXED * self._size, 1.3 * self._large)
+        self._bounds = self._bounds.astype(np.float32)
+        # An error must cost less than what it would paint, and coarse rows paint little.
+        f = model.rows.frequency
+        self._prices = np.ones(e.shape, np.float32)
+        self._prices *= 1 if f is None or model.rows.dense else f / (f + 3)
+        self._prices[verdict.spread([trust.pairs.agreed for trust in verdict.trusts], False)] = (
+            _FIXED
+        )
+        self._prices[:, verdict.pillars], self._prices[self._absent] = _FIXED, 0
+        self._verdict = verdict
+        self._own = np.maximum(self._bounds, 1.3 * errors)
+
+    def opinion(self, start: _Opinion, stance: _Stance) -> _Opinion:
+        model, wrong = self._model, start.rejected
+        fit = Variation(model, self._y, stance.edges, is_light(self.first.x))
+        prices = self._prices * np.where(wrong, stance.suspects, stance.others).astype(np.float32)
+        bounds = self._bounds if stance.suspects else self._own
+        weights, fit.doubt = prices, self._large / 3
+        for k, threshold in enumerate(thresholds(stance.first, self._span)):
+            e = fit.misfit
+            s = clip(e - clip(e, threshold * weights + 1e-20) if k else e * wrong, bounds)
+            if k > _OPEN:
+                sizes, fit.doubt = np.abs(s), 0
                 weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
-            if stage >= _OPEN:
-                wrong = (sizes > least) & (self.first.rejected | (sizes < 0.99 * bounds))
-                weights = np.float32(_FIXED) * ~(wrong | self._absent)
-            for step in steps:
-                fit.step(step * self._range, weights, bounds)
-        wrong = np.where(self._absent, self.first.rejected, np.abs(fit.s) > least)
-        accused = np.count_nonzero(wrong & ~self.first.rejected)
-        return _Opinion(fit.x, wrong, fit.length(_PRECISION * self._range) + _PROOF * accused)
+                s *= sizes < 0.99 * bounds
+            fit.step(threshold, e - s)
+        e = self._y - model.forward(model.to_components(fit.x))
+        wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
+        verdict, sizes = self._verdict, np.abs(e[:, model.known])
+        known = verdict.spread(
+            [t.exposed(own) for t, own in zip(verdict.trusts, sizes, strict=True)], 0
+        )
+        errors = _ERROR * wrong.sum() + _UNHEARD * (wrong & ~known & ~self.first.rejected).sum()
+        return _Opinion(fit.x, wrong, length(model, fit.x, e * ~wrong, self._span), float(errors))

@@ -7,6 +7,7 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.errors import LqlaError
 from lqla_cli.priors.base import Prior
+from lqla_cli.priors.cosines import Cosines
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.haar_dct import HaarDct
 from lqla_cli.priors.registry import PRIORS
@@ -29,9 +30,11 @@ from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
+from lqla_cli.solvers.auto.rescue import is_regular, rescued
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
+from lqla_cli.solvers.auto.variation import span_of
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
@@ -43,6 +46,8 @@ _NEARLY_ALL = 0.9
 """Below this ratio, a white operator's linear image is too poor to guard against."""
 _TRIALS = 3
 """How often the verdict may be reached anew, before the fit and again after it."""
+_RESUMING = 0.2
+"""The first level after a rescue, in shares of the picture's range. A higher one undoes it."""
 
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
@@ -62,7 +67,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
-    elif settings.mu is None and model.priors.kind is HaarDct:
+    elif settings.mu is None and model.priors.kind in (HaarDct, Cosines):
         x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if not np.isfinite(x).all():
         raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")
@@ -99,7 +104,11 @@ def _tune(
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
-    if prior is leading:
+    if trace.left > 2 * trace.iterations and (found := rescued(verdict, tuned, prior is HaarDct)):
+        tuner = _ByValidation(verdict, trace)
+        tuned = tuner.resume(*found)
+        leading = model.priors.kind
+    if prior is leading or leading is Cosines:
         return tuned, tuned
     if prior is not HaarDct:
         refined = tuner.refine(tuned, prior)
@@ -112,6 +121,8 @@ def _tune(
             better = tuned = tuner.make_up()
         else:  # what a quick descent has let through stays
             better = tuned = _judged(verdict, _ByValidation(verdict, trace), leading, start, trace)
+    if better is not tuned and is_regular(model, better.x):  # cosines make no square waves
+        better = replace(better, misled=None)
     return tuned, better
 
 
@@ -132,7 +143,7 @@ def _judged(
             break
         verdict.reopen()
         verdict.judge(model.forward(start))
-    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned.x)) is not None:
+    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned)) is not None:
         start = coarse_band(proof) if isinstance(tuner, _ByMessages) else start
         verdict.judge(model.forward(start))
         model.use(prior)
@@ -199,6 +210,16 @@ class _ByValidation:
         if self._model.pace == 1:  # no other prior carries on from a quick search
             self._best = best
         return self._search.result(best, judging=True)
+
+    def resume(self, x: Array, prior: type[Prior]) -> Tuned:
+        """From an image that needs only its noise removed."""
+        model, search = self._model, self._search
+        model.use(prior)
+        model.adapt(x)
+        levels = np.full(len(x), _RESUMING * span_of(x[:1]))
+        descent = Descent("resuming", 0.9, 10, 60)
+        self._best = search.descend(Point(Fit.at(model, x), levels), descent)
+        return search.result(self._best, judging=False)
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
         model, search, best = self._model, self._search, self._best

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import Array
+from lqla_cli.arrays import Array, energy
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
@@ -39,8 +39,6 @@ _PEAKS, _PEAK_FALL = 3.0, 1.3
 kept, and the more spikes among the coarse rows."""
 _GRATING = 0.002
 """A scene that is rich in other ways is so much less likely to hold a peak above the envelope."""
-_RARE = 0.002
-"""Errors of a size that has less than this density are of no known kind."""
 _PILLAR = 0.1
 """No other rows can stand in for one that has this share of the honest energy."""
 _NONE = np.zeros(1, np.float32)
@@ -101,7 +99,7 @@ class Trust:
             large = np.flatnonzero(believed > _PILLAR * believed.sum())
             rates = self.sizes.table[c.LONE] + self.sizes.table[c.RUN] * self.inside.mean()
             near = np.convolve(rates, np.ones(3), "same")
-            self.pillars = large[near[c.bins(errors[large])] < _RARE]
+            self.pillars = large[near[c.bins(errors[large])] < c.RARE]
         self.belief[self.pillars] = 1
         self._rounds += 1
 
@@ -158,7 +156,10 @@ class Trust:
         self.pairs.choose(self.belief)
         self.sizes.fit(tally)
         vouching = max((tally[4, 0] + 0.9) / (np.count_nonzero(self.vouched) + 1), SPURIOUS)
-        self._peaks = replace(self._peaks, vouched=vouching)
+        chances = self._peaks.chances
+        found = float((chances * (self.belief - self._ordinary)).sum())
+        share = min((found + 0.5) / (energy(chances) + 0.5), 1)
+        self._peaks = replace(self._peaks, vouched=vouching, share=share)
         if len(zeros):
             standing = power / variance
             fits = falloff(standing, self.honest.parts, self.honest.freedom)
@@ -166,14 +167,14 @@ class Trust:
 
     def is_spike(self, size: float) -> bool:
         """Whether lone errors of about this size have been seen."""
-        return bool(self.sizes.table[c.LONE, c.bins(np.array([size**2]))[0]] > _RARE)
+        return bool(self.sizes.table[c.LONE, c.bins(np.array([size**2]))[0]] > c.RARE)
 
-    def exposed(self, size: float) -> Array:
-        """The rows that an error of this size could strike: any, or only those beside a run."""
+    def exposed(self, sizes: Array) -> Array:
+        """The rows that errors of these sizes could strike: any, or only those beside a run."""
         order, near = self.runs.order, np.empty(len(self.inside), bool)
         reach = np.ones(min(WINDOW, len(near)))
         near[order] = np.convolve(self.inside[order] > 0.5, reach, "same") > 0
-        return near | self.is_spike(size)
+        return near | (self.sizes.table[c.LONE, c.bins(sizes**2)] > c.RARE)
 
     def suspects(self, lone: bool) -> Array:
         """A number for each group of rows that may be honest or wrong together, and else 0.

@@ -1,0 +1,90 @@
+"""A fresh start for a simple scene on which the search is stuck.
+
+Few measurements settle a scene of a few grey levels or a few waves. But the search lowers one
+threshold for all places, and with so few it ends on a blur. `Variation` finds the scene.
+"""
+
+import math
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.priors.base import Prior
+from lqla_cli.priors.cosines import Cosines, spectrum
+from lqla_cli.priors.cycle_spin import CycleSpin
+from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.variation import Variation, is_light, length, span_of, thresholds
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.statistics import sample
+
+_SIDES, _RATIO = (16, 320), 0.6
+"""A rescue is worth its time between these sides, and below this ratio. A large image has ample
+measurements for its edges, since they grow faster than those."""
+_ERROR = 0.05
+"""A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
+_FEW, _ALL = 0.75, 0.97
+"""The `_levels_share` from which a scene may have a few grey levels, and from which it does."""
+_PEAKS = 0.3
+"""A regular scene has this share of its slopes' energy in one of 200 frequencies."""
+_CHANGES = (0.015, 0.04)
+"""An image of edges, or of waves, that lies nearer by these shares of the range is no news."""
+_LENGTHS = (0.95, 1.15)
+"""The share of the present description that an image of edges must stay under. If it has a few grey
+levels, that speaks for it, and excuses the noise that it takes in."""
+_CLEAR, _SPARSE = 0.1, 1 / 8
+"""Waves above this share of the range are counted, and may be so many for each measurement."""
+
+
+def is_within_reach(model: Model) -> bool:
+    shape = model.problem.shape
+    return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2 and model.ratio < _RATIO
+
+
+def is_regular(model: Model, x: Array) -> bool:
+    c = spectrum(model.cropped(x)[:1])[0]
+    slopes = np.sort((np.abs(c) ** 2 * np.square(np.indices(c.shape)).sum(axis=0)).ravel())
+    return bool(slopes[-c.size // 200 :].sum() > _PEAKS * slopes.sum())
+
+
+def has_few_levels(model: Model, x: Array) -> bool:
+    return _levels_share(model, x) > _ALL
+
+
+def _levels_share(model: Model, x: Array) -> float:
+    """Of the pixels, in the fullest quarter of the picture's range."""
+    pixels = sample(model.cropped(x)[0].ravel())
+    counts = np.histogram(np.abs(pixels) if np.iscomplexobj(x) else pixels.astype(float), 16)[0]
+    return float(np.sort(counts)[-4:].sum() / len(pixels))
+
+
+def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Prior]] | None:
+    """A far better image than `tuned` has, if one is found, and the prior that suits it. That may
+    be the one for `waves` only if they are allowed."""
+    model = verdict.model
+    if not is_within_reach(model):
+        return None
+    regular = is_regular(model, tuned.x)
+    if not (regular or ((tuned.fit_error or 0) > _ERROR and _levels_share(model, tuned.x) > _FEW)):
+        return None
+    believed, now = verdict.belief > 0.5, model.to_channels(tuned.x)
+    y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), span_of(now)
+
+    def fitted(edges: bool) -> tuple[Array, float]:
+        """An image, and how far it lies from the present one."""
+        fit = Variation(model, y, edges, is_light(now))
+        for threshold in thresholds(1 if edges else 2, span):
+            fit.step(threshold, fit.misfit * believed)
+        return model.to_components(fit.x), (energy(fit.x - now) / now.size) ** 0.5 / span
+
+    def nats(x: Array) -> float:
+        return length(model, model.to_channels(x), (y - model.forward(x)) * believed, span)
+
+    x, change = fitted(edges=True)
+    flat = has_few_levels(model, x)
+    if regular and waves and not flat:
+        smooth, far = fitted(edges=False)
+        count = np.count_nonzero(np.abs(spectrum(smooth[:1])) > _CLEAR * span)
+        if far > _CHANGES[1] and count < _SPARSE * model.measured:
+            return smooth, Cosines
+    better = change > _CHANGES[0] and nats(x) < _LENGTHS[flat] * nats(tuned.x)
+    return (x, CycleSpin) if better else None

@@ -11,8 +11,9 @@ Shape = tuple[int, int]
 
 def energy(values: Array) -> float:
     """The sum of squared moduli. BLAS is avoided: its rounding depends on its thread count."""
-    flat = np.ascontiguousarray(values).reshape(-1)
-    flat = flat.view(flat.real.dtype)
+    flat = values.ravel()
+    if flat.dtype.kind == "c":
+        flat = flat.view(flat.real.dtype)
     return float(np.einsum("i,i->", flat, flat))
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
@@ -53,8 +53,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
     """`work` on each piece, in order. It must release the GIL to gain anything."""
-    count = min(thread_count(), len(pieces)) if len(pieces) > 1 else 1  # asking takes time
-    if count <= 1:
+    if len(pieces) == 1:  # asking for the count takes time
+        return [work(pieces[0])]
+    if (count := min(thread_count(), len(pieces))) <= 1:
         return [work(piece) for piece in pieces]
 
     def share(k: int) -> list[Result]:
@@ -66,7 +67,8 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list
     return share(0) + [result for other in others for result in other.result()]
 
 
-def spans(length: int, values: int) -> list[tuple[int, int]]:
+@lru_cache(maxsize=256)
+def spans(length: int, values: int) -> Sequence[tuple[int, int]]:
     """Cut `range(length)`, which stands for `values` numbers, into pieces worth a thread each."""
     count = min(length, 1 << min(4, (values // 150_000).bit_length()))
-    return [(length * k // count, length * (k + 1) // count) for k in range(count)]
+    return tuple((length * k // count, length * (k + 1) // count) for k in range(count))

@@ -52,25 +52,27 @@ def helper(function: Function) -> Function:
 def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
     """Compile `function` for each set of argument types that it meets."""
     loaded: dict[Signature, Any] = {}
+    known: dict[tuple[Any, ...], Any] = {}
 
     @functools.wraps(function)
     def call(*arguments: Any) -> None:
-        types = []
-        for value in arguments:
-            if isinstance(value, np.ndarray):
-                if not (value.flags.c_contiguous and value.dtype.isnative):
-                    raise TypeError(f"{function.__name__} takes native C-contiguous arrays")
-                types.append((value.dtype.char, value.ndim))
-            else:
-                types.append(("float" if isinstance(value, float | np.floating) else "int", 0))
-        signature = tuple(types)
-        if signature not in loaded:
+        kinds = tuple(
+            [
+                (own.dtype, own.ndim, own.flags.c_contiguous)
+                if isinstance(own, np.ndarray)
+                else type(own)
+                for own in arguments
+            ]
+        )
+        if (code := known.get(kinds)) is None:
+            signature = tuple(_described(function, own) for own in arguments)
             with _lock:
                 if signature not in loaded:
                     started = time.perf_counter()
                     loaded[signature] = _load(function, signature)
                     _waits.append(time.perf_counter() - started)
-        loaded[signature](*arguments)
+            code = known[kinds] = loaded[signature]
+        code(*arguments)
 
     return call  # type: ignore[return-value]
 
@@ -84,6 +86,14 @@ def announce() -> None:
 def working_time() -> float:
     """A clock, in seconds, that stands still while kernels are compiled or loaded."""
     return time.perf_counter() - sum(_waits)
+
+
+def _described(function: Callable[..., None], value: Any) -> tuple[str, int]:
+    if not isinstance(value, np.ndarray):
+        return "float" if isinstance(value, float | np.floating) else "int", 0
+    if not (value.flags.c_contiguous and value.dtype.isnative):
+        raise TypeError(f"{function.__name__} takes native C-contiguous arrays")
+    return value.dtype.char, value.ndim
 
 
 def _load(function: Callable[..., None], signature: Signature) -> Callable[..., None]:
@@ -100,23 +110,5 @@ def _from_cache(function: Callable[..., None], signature: Signature) -> Callable
     from lqla_cli.compiled.cache import address_of
 
     scalars = {"float": ctypes.c_double, "int": ctypes.c_int64}
-    c_types: list[Any] = []
-    for kind, ndim in signature:
-        c_types += [scalars.get(kind, ctypes.c_void_p), *[ctypes.c_int64] * ndim]
-    native = ctypes.CFUNCTYPE(None, *c_types)(address_of(function, signature, _helpers))
-
-    def call(*arguments: Any) -> None:
-        flat = []
-        for value in arguments:
-            flat += [_address(value), *value.shape] if isinstance(value, np.ndarray) else [value]
-        native(*flat)
-
-    return call
-
-
-def _address(array: Any) -> int:
-    """The buffer protocol is several times as quick as `ctypes.data`, where it serves."""
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except (TypeError, ValueError):  # read-only or empty
-        return int(array.ctypes.data)
+    c_types: list[Any] = [scalars.get(kind, ctypes.py_object) for kind, _ in signature]
+    return ctypes.CFUNCTYPE(None, *c_types)(address_of(function, signature, _helpers))

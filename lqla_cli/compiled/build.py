@@ -4,9 +4,9 @@ Left to itself, Numba optimises and assembles each helper, then each caller with
 and so on up. Here it only translates them, and LLVM works once, on the whole kernel.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import accumulate, islice
+from itertools import accumulate
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -20,6 +20,7 @@ from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
 from lqla_cli.compiled import OPTIONS, Signature, lanes_ir  # noqa: F401
+from lqla_cli.compiled.objects import array_fields
 
 
 class _Translation(codegen.JITCodeLibrary):
@@ -73,7 +74,7 @@ def c_function(
     helpers: list[Callable[..., Any]],
     symbol: str,
 ) -> str:
-    """In LLVM's language, a C function that takes each array as a pointer followed by its shape."""
+    """In LLVM's language, a C function that takes each array as its Python object."""
     for own in helpers:
         _make_callable(own)
     scalars = {"float": types.float64, "int": types.int64}
@@ -97,22 +98,29 @@ def c_function(
 
 def _entry(inner: Any, symbol: str) -> Any:
     target, kinds = cpu_target.target_context, inner.signature.args
-    flat = []
-    for kind in kinds:
-        is_array = isinstance(kind, types.Array)
-        flat += [types.CPointer(kind.dtype), *[types.int64] * kind.ndim] if is_array else [kind]
+    word = ir.IntType(64)
+    given = [
+        word.as_pointer() if isinstance(kind, types.Array) else target.get_value_type(kind)
+        for kind in kinds
+    ]
     module = target.create_module(symbol)
-    shape = ir.FunctionType(ir.VoidType(), map(target.get_value_type, flat))
-    entry = ir.Function(module, shape, symbol)
-    builder, given, arguments = ir.IRBuilder(entry.append_basic_block()), iter(entry.args), []
-    for kind in kinds:
-        value = next(given)
+    entry = ir.Function(module, ir.FunctionType(ir.VoidType(), given), symbol)
+    builder, arguments = ir.IRBuilder(entry.append_basic_block()), []
+
+    def words(start: Any, places: Iterable[int]) -> list[Any]:
+        return [builder.load(builder.gep(start, [word(place)])) for place in places]
+
+    for kind, value in zip(kinds, entry.args, strict=True):
         if isinstance(kind, types.Array):
-            array = target.make_array(kind)(target, builder)
-            lengths = list(islice(given, kind.ndim))
-            size = ir.IntType(64)(target.get_abi_sizeof(target.get_data_type(kind.dtype)))
+            array, (data, shape) = (
+                target.make_array(kind)(target, builder),
+                words(value, array_fields()),
+            )
+            data = builder.inttoptr(data, target.get_value_type(types.CPointer(kind.dtype)))
+            lengths = words(builder.inttoptr(shape, word.as_pointer()), range(kind.ndim))
+            size = word(target.get_abi_sizeof(target.get_data_type(kind.dtype)))
             strides = list(accumulate(lengths[:0:-1], builder.mul, initial=size))[::-1]
-            parts = {"data": value, "shape": lengths, "strides": strides, "itemsize": size}
+            parts = {"data": data, "shape": lengths, "strides": strides, "itemsize": size}
             value = target.populate_array(array, **parts, meminfo=None)._getvalue()
         arguments.append(value)
     target.call_internal_no_propagate(builder, inner.fndesc, inner.signature, arguments)

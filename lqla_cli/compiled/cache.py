@@ -14,6 +14,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from lqla_cli.compiled import OWN_SOURCE, Signature, announce, fingerprint
+from lqla_cli.compiled.objects import array_fields
 
 _DIGEST = hashlib.sha256().digest_size
 _WITHOUT_EFFECT = (
@@ -30,7 +31,8 @@ def address_of(
     function: Callable[..., None], signature: Signature, helpers: list[Callable[..., Any]]
 ) -> int:
     """The address of `function`, compiled for `signature`."""
-    facts = (signature, fingerprint.of_function(function), OWN_SOURCE, _compiler(), _processor())
+    system = (_compiler(), _processor(), array_fields())
+    facts = (signature, fingerprint.of_function(function), OWN_SOURCE, system)
     symbol = f"{function.__name__}_{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
     code = _read(symbol)
     if code is None:

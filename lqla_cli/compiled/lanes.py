@@ -1,7 +1,7 @@
 """Rows of 32 single-precision numbers that a kernel holds in vector registers.
 
 LLVM vectorises long loops by itself, but not the short rows of small matrices. These functions
-say in NumPy what `lanes_ir` makes of them in a kernel. Rows take `+`, `-` and `*`.
+say in NumPy what `lanes_ir` makes of them in a kernel. Rows take `+`, `-`, `*` and `/`.
 """
 
 import numpy as np
@@ -25,6 +25,12 @@ def store(values: Array, start: int, row: Array) -> None:
 def splat(value: Scalar) -> Array:
     """A row with `value` in every lane."""
     return np.full(LANES, value, np.float32)
+
+
+def looked_up(table: Array, row: Array, shift: int, first: int) -> Array:
+    """The entry of `table` for each lane: its bits from `shift` up, less `first`, or the nearest
+    that there is."""
+    return table[np.minimum(np.maximum((row.view(np.int32) >> shift) - first, 0), len(table) - 1)]
 
 
 def total(row: Array) -> Scalar:

@@ -12,7 +12,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from lqla_cli.compiled import lanes
 
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_FLOAT, lanes.LANES)
+_VECTOR, _INDICES = ir.VectorType(_FLOAT, lanes.LANES), ir.VectorType(_INDEX, lanes.LANES)
 _FLAGS = ("reassoc", "contract")
 
 
@@ -29,7 +29,12 @@ def _define(function: Callable[..., Any], result: Any, *kinds: type) -> Callable
         singles = all(getattr(kind, "dtype", types.float32) == types.float32 for kind in given)
         return result if singles and all(map(isinstance, given, kinds)) else None
 
-    by_count = (lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c))
+    by_count = (
+        lambda a: typer(a),
+        lambda a, b: typer(a, b),
+        lambda a, b, c: typer(a, b, c),
+        lambda a, b, c, d: typer(a, b, c, d),
+    )
     type_callable(function)(lambda context: by_count[len(kinds) - 1])
     return lower_builtin(function, *kinds)
 
@@ -54,8 +59,29 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @_define(lanes.splat, _ROW, types.Number)
 def _splat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     value = context.cast(builder, arguments[0], signature.args[0], types.float32)
-    row = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
-    return builder.shuffle_vector(row, row, ir.VectorType(_INDEX, lanes.LANES)(None))
+    return _repeated(builder, value)
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    row = ir.VectorType(value.type, lanes.LANES)(ir.Undefined)
+    row = builder.insert_element(row, value, _INDEX(0))
+    return builder.shuffle_vector(row, row, _INDICES(None))
+
+
+@_define(lanes.looked_up, _ROW, types.Array, _RowType, types.Integer, types.Integer)
+def _looked_up(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, arguments[0])
+    shift, first, count = (
+        _repeated(builder, builder.trunc(value, _INDEX)) for value in (*arguments[2:], table.nitems)
+    )
+    places = builder.sub(builder.ashr(builder.bitcast(arguments[1], _INDICES), shift), first)
+    for beyond, end in (("<", _INDICES(None)), (">", builder.sub(count, _INDICES(1)))):
+        places = builder.select(builder.icmp_signed(beyond, places, end), end, places)
+    row = _VECTOR(ir.Undefined)
+    for lane in map(_INDEX, range(lanes.LANES)):  # that is quicker than the processors' own gather
+        place = builder.zext(builder.extract_element(places, lane), ir.IntType(64))
+        row = builder.insert_element(row, builder.load(builder.gep(table.data, [place])), lane)
+    return row
 
 
 @_define(lanes.total, types.float32, _RowType)
@@ -76,5 +102,6 @@ for _operator, _instruction in (
     (operator.add, "fadd"),
     (operator.sub, "fsub"),
     (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
 ):
     _define(_operator, _ROW, _RowType, _RowType)(_arithmetic(_instruction))

@@ -5,6 +5,7 @@ import math
 import struct
 import zipfile
 import zlib
+from functools import lru_cache
 from typing import IO
 
 import numpy as np
@@ -17,23 +18,35 @@ from lqla_cli.files.reading import check_size, decoding
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _WORTH_SHARING = 2**25
+_SMALL = 2**18
+"""Bytes that are read in one piece."""
 
 
 def header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     """The declared shape and type."""
-    with decoding("NumPy array"):
-        if npy_format.read_magic(stream) == (1, 0):
-            shape, _, dtype = npy_format.read_array_header_1_0(stream)
-        else:
-            shape, _, dtype = npy_format.read_array_header_2_0(stream)
+    shape, _, dtype = _header(stream)
     return shape, dtype
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    with decoding("NumPy array"):
+        if npy_format.read_magic(stream) != (1, 0):
+            return npy_format.read_array_header_2_0(stream)
+        length = stream.read(2)
+        return _parsed(length + stream.read(int.from_bytes(length, "little")))
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """That is slower than reading a small array, and a stack has the same few in every frame."""
+    return npy_format.read_array_header_1_0(io.BytesIO(text))
 
 
 def read_array(
     stream: IO[bytes], length: int, what: str, max_pixels: int, per_pixel: int = 1
 ) -> Array:
     """The array in a seekable stream of `length` bytes."""
-    shape, dtype = header(stream)
+    shape, by_columns, dtype = _header(stream)
     if dtype.hasobject:
         raise LqlaError(
             f"{what} holds pickled Python objects, which are never loaded; save plain numbers"
@@ -44,9 +57,13 @@ def read_array(
         raise LqlaError(f"{what} is truncated: it declares {size:,} bytes, and holds fewer")
     if size > 16 * per_pixel * max_pixels + 2**20:
         raise LqlaError(f"{what} takes {size:,} bytes, more than --max-pixels allows")
-    stream.seek(0)
     with decoding("NumPy array"):
-        array = npy_format.read_array(stream, allow_pickle=False)
+        if 0 < size <= _SMALL and dtype.kind != "V":
+            values = np.frombuffer(bytearray(stream.read(size)), dtype)
+            array = values.reshape(shape, order="F" if by_columns else "C")
+        else:
+            stream.seek(0)
+            array = npy_format.read_array(stream, allow_pickle=False)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 

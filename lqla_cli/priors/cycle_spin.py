@@ -5,16 +5,17 @@ deeper levels stay on that grid. No detail band is ever stored: on the way back 
 finds its details again, shrinks them and spreads what was removed, one row at a time.
 """
 
-from functools import lru_cache
+import math
+from functools import lru_cache, partial
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import Scalar, helper, kernel
-from lqla_cli.compiled.lanes import LANES, load, splat, store
+from lqla_cli.compiled.lanes import LANES, load, splat, store, total
 from lqla_cli.penalties import Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
-from lqla_cli.priors.table import entry, prox_table
+from lqla_cli.priors.table import prox_table, tabled
 from lqla_cli.threads import in_threads, spans
 
 
@@ -30,107 +31,156 @@ class CycleSpin(Prior):
         self._kept, self._calls = np.ones_like(self._factors), 0
 
     def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
-        table, levels = prox_table(shrinkage), _levels(r.shape[1:], len(self._factors))
-        means = [np.ascontiguousarray(r if guides is None else np.vstack([r, guides]), np.float32)]
-        for level in levels[:-1]:
-            means.append(level.average(means[-1]))
-        removed = np.zeros((len(r), 1, r.shape[2] + 1), np.float32)  # one row stands for all
-        for depth, level in reversed(list(enumerate(levels))):
-            thresholds = shrinkage.theta * self._factors[depth]
-            skipped = (self._calls ^ self._calls >> depth + 1) & 1 if self.layout.rough else 2
-            removed, self._kept[depth] = level.shrink(
-                means.pop(), removed, table, thresholds, skipped
-            )
+        planes = np.ascontiguousarray(r if guides is None else np.vstack([r, guides]), np.float32)
+        levels, (height, width) = len(self._factors), r.shape[1:]
+        rows, columns, reach, shares = _geometry((height, width), levels)
+        means = np.empty((levels - 1, len(planes), height + 1, width + 1), np.float32)
+        deepest = np.empty((len(r), height + 1, width + 1), np.float32)
+        x = deepest.reshape(-1)[: r.size].reshape(r.shape)  # that is done with by then
+        weights = (reach / (shrinkage.theta * self._factors)).astype(np.float32)
+        count = len(spans(height, planes.size))
+        tallies, length = np.zeros((count, 2, levels, 3)), columns.shape[1] + 2 * LANES
+        every = 1 if planes.size < 2**14 else 3 if planes.size < 2**18 else 17
+        arrays = (planes, means, deepest, x, rows, columns, prox_table(shrinkage), weights)
+        turn = self._calls if self.layout.rough else -1
+
+        def work(first: int, last: int, piece: int) -> None:
+            lines = np.zeros((len(planes) + 2, 5, length // LANES * LANES), np.float32)
+            _passes(*arrays, lines, tallies[piece], every, turn, first, last, piece, count)
+
+        together = 1 if count > 1 else 2 * levels - 1  # a pass needs all pieces of the one before
+        for first in range(0, 2 * levels - 1, together):
+            in_threads(partial(work, first, first + together), range(count))
         self._calls += 1
-        lost = (1 - self._kept).sum(axis=1) / 4.0 ** np.arange(1, len(levels) + 1)
-        by_scale = tuple(map(float, 1 - self._kept.mean(axis=1)))
-        return Denoised(np.subtract(r, removed, out=removed), float(1 - lost.sum()), by_scale)
+        lost, seen = tallies.sum(axis=0)
+        lost /= np.maximum(seen, 1)
+        self._kept, by_scale = 1 - lost, lost.sum(axis=1) / 3
+        return Denoised(x, 1 - float((by_scale * shares).sum()), tuple(by_scale.tolist()))
 
     def adapt(self, guide: Array) -> None:
-        wanted = np.sqrt(np.log(1.5 / self._kept.clip(1e-3, 1)))
-        self._factors = np.sqrt(self._factors * wanted / np.cbrt(wanted[0].prod()))
+        wanted = np.sqrt(np.log(1.5 / np.minimum(np.maximum(self._kept, 1e-3), 1)))
+        self._factors = np.sqrt(self._factors * wanted / math.cbrt(math.prod(wanted[0])))
 
 
 @lru_cache(maxsize=4)
-def _levels(shape: Shape, count: int) -> list["_Level"]:
-    return [_Level(shape, depth) for depth in range(count)]
+def _geometry(shape: Shape, levels: int) -> tuple[Array, Array, Array, Array]:
+    """The mirrored rows and columns; and for each level, its squares' side and its share of all
+    the coefficients."""
+    rows, columns = (_mirrored(side, 1 << levels - 1) for side in shape)
+    sides = 2.0 ** np.arange(1, levels + 1)
+    return rows, columns, sides[:, None], 3 / sides**2
 
 
-class _Level:
-    """Squares whose corners lie `step` apart. Square w of an axis covers w − step and w."""
-
-    def __init__(self, shape: Shape, depth: int) -> None:
-        self.step = step = 1 << depth
-        corners = depth > 0
-        self.rows, self.columns = (_mirror(n + corners, step, corners) for n in shape)
-        self.coarse_rows, self.coarse_columns = (_mirror(n + 1, step // 2, True) for n in shape)
-        self.coarse_shape = (shape[0] + 1, shape[1] + 1)
-
-    def average(self, fine: Array) -> Array:
-        """The mean of each square."""
-        coarse = np.empty((len(fine), *self.coarse_shape), np.float32)
-
-        def work(span: tuple[int, int]) -> None:
-            line = np.empty(len(self.columns), np.float32)
-            _average(fine, coarse, self.rows, self.columns, line, self.step, *span)
-
-        in_threads(work, spans(coarse.shape[1], fine.size))
-        return coarse
-
-    def shrink(
-        self, fine: Array, coarse: Array, table: Array, thresholds: Array, skipped: int
-    ) -> tuple[Array, Array]:
-        """What this level and the coarser ones remove from `fine`, and the mean slope of the
-        prox in each band. `coarse` is what the coarser levels removed.
-
-        The rows of squares make two tilings. That numbered `skipped`, if any, is left out."""
-        removed = np.empty((len(coarse), *fine.shape[1:]), np.float32)
-        coarse_rows = self.coarse_rows * np.uint32(coarse.shape[1] > 1)
-        maps = (self.rows, self.columns, coarse_rows, self.coarse_columns)
-        every = 1 if fine.size < 2**14 else 3 if fine.size < 2**18 else 17
-        length = -(-len(self.columns) // LANES) * LANES + LANES
-        weights = (2 * self.step / thresholds).astype(np.float32)
-
-        def work(span: tuple[int, int]) -> Array:
-            lines = np.zeros((len(fine) + 2, 3 * length), np.float32)
-            entries = np.zeros(3 * length, np.uint32)
-            tally = np.zeros((2, 3))
-            _shrink(
-                fine,
-                coarse,
-                removed,
-                *maps,
-                table,
-                lines,
-                entries,
-                tally,
-                weights,
-                every,
-                skipped,
-                *span,
-            )
-            return tally
-
-        lost, count = np.sum(in_threads(work, spans(fine.shape[1], fine.size)), axis=0)
-        return removed, 1 - lost / count.clip(1)
-
-
-def _mirror(length: int, margin: int, corners: bool) -> Array:
-    """An axis's indices, with a mirrored margin. Corners lie on the mirror, pixels beside it."""
-    return np.pad(np.arange(length, dtype=np.uint32), margin, "reflect" if corners else "symmetric")
-
-
-@helper
-def _extend(row: Array, columns: Array, line: Array) -> None:
-    margin = (len(columns) - len(row)) // 2
-    for j in range(np.uint64(len(row))):
-        line[j + np.uint64(margin)] = row[j]
-    for j in range(np.uint64(margin)):
-        last = np.uint64(len(columns) - 1) - j
-        line[j], line[last] = row[columns[j]], row[columns[last]]
+def _mirrored(pixels: int, margin: int) -> Array:
+    """An axis's indices with margins: of its pixels, which lie beside the mirror, and then of their
+    corners, which lie on it."""
+    places = np.arange(-margin, pixels + 1 + margin) % (2 * pixels)
+    return np.minimum(places, 2 * pixels - np.array([[1], [0]]) - places).astype(np.uint32)
 
 
 @kernel
+def _passes(
+    planes: Array,
+    means: Array,
+    deepest: Array,
+    x: Array,
+    rows: Array,
+    columns: Array,
+    table: Array,
+    weights: Array,
+    lines: Array,
+    tally: Array,
+    every: int,
+    turn: int,
+    first: int,
+    last: int,
+    piece: int,
+    pieces: int,
+) -> None:
+    """Down the levels and up again, for one piece of the rows. What a level removes takes the place
+    of the next one's means. The first `len(x)` planes are shrunk, and the rest only guide.
+
+    A level's squares have their corners `step` apart, and square w of an axis covers w − step and
+    w. Their rows make two tilings. Unless `turn` is negative, it picks one that is left out.
+    """
+    bottom = len(means)
+    for done in range(first, last):
+        depth = done if done < bottom else 2 * bottom - done
+        step, kind = 1 << depth, min(depth, 1)
+        fine = means[depth - 1] if depth else planes
+        height = fine.shape[1] + (done == 0)
+        start, stop = height * piece // pieces, height * (piece + 1) // pieces
+        near, far = (1 << bottom) - step, (1 << bottom) - step // 2
+        if done < bottom:
+            _average(
+                fine,
+                means[depth],
+                rows[kind, near + step // 2 :],
+                columns[kind, near:],
+                lines[0, 0],
+                step,
+                start,
+                stop,
+            )
+            continue
+        coarse = means[depth + 1] if depth + 1 < bottom else deepest
+        removed = x if depth == 0 else means[depth] if depth < bottom else deepest
+        skipped = (turn ^ turn >> depth + 1) & 1 if turn >= 0 else 2
+        squares, share = fine.shape[2] + step, np.float32(0.25 if turn < 0 else 0.5)
+        low, live = lines[-1, 0], lines[-1, 1]
+        for j in range(np.uint64(len(low))):
+            low[j], live[j] = 0, j < squares
+        for w in range(start, stop + step):
+            if w // step % 2 == skipped:
+                for part in range(len(x) * (w < stop)):
+                    lower = removed[part, w]
+                    for j in range(np.uint64(len(lower))):
+                        lower[j] = 0
+                continue
+            for plane in range(len(fine)):
+                for side in range(2):
+                    row = fine[plane, rows[kind, near + w + side * step]]
+                    _extend(row, columns[kind, near:], step, lines[plane, 3 + side])
+                _details(lines[plane], lines[-2], weights[depth], squares, step, min(plane, 1))
+            if w < stop and (w - start) % every == 0:
+                for band in range(3):
+                    lost = _lost(
+                        lines[0, band],
+                        lines[-2, band],
+                        live,
+                        table,
+                        weights[depth, band],
+                        squares,
+                        len(x),
+                    )
+                    tally[0, depth, band] += lost
+                    tally[1, depth, band] += squares
+            for band in range(3):
+                _shrink(lines, band, table[0], squares, len(x))
+            for part in range(len(x)):
+                if depth < bottom:
+                    _extend(coarse[part, rows[1, far + w]], columns[1, far:], step // 2, low)
+                lower = removed[part, w] if w < stop else lines[-1, 2]
+                upper = removed[part, w - step] if w - step >= start else lines[-1, 3]
+                _spread(low, lines[part], upper, lower, fine.shape[2], step, share)
+        for part in range(len(x) * (depth == 0)):
+            for w in range(start, stop):
+                row, lower = planes[part, w], x[part, w]
+                for j in range(np.uint64(len(row))):
+                    lower[j] = row[j] - lower[j]
+
+
+@helper
+def _extend(row: Array, columns: Array, margin: int, line: Array) -> None:
+    for j in range(0, len(row) - LANES + 1, LANES):
+        store(line, margin + j, load(row, j))
+    for j in range(np.uint64(margin)):
+        line[j] = row[columns[j]]
+    for j in range(np.uint64(margin + len(row) // LANES * LANES), np.uint64(len(row) + 2 * margin)):
+        line[j] = row[columns[j]]
+
+
+@helper
 def _average(
     fine: Array,
     coarse: Array,
@@ -141,35 +191,40 @@ def _average(
     start: int,
     stop: int,
 ) -> None:
+    """The mean of each square."""
     left, right = line[step // 2 :], line[step // 2 + step :]
     for part in range(len(fine)):
         for i in range(start, stop):
             out = coarse[part, i]
-            _extend(fine[part, rows[i + step // 2]], columns, line)
+            _extend(fine[part, rows[i]], columns, step, line)
             for j in range(len(out)):
                 out[j] = left[j] + right[j]
-            _extend(fine[part, rows[i + step // 2 + step]], columns, line)
+            _extend(fine[part, rows[i + step]], columns, step, line)
             for j in range(len(out)):
                 out[j] = (out[j] + (left[j] + right[j])) * np.float32(0.25)
 
 
 @helper
-def _details(
-    top: Array, bottom: Array, details: Array, energy: Array, weights: Array, step: int, add: int
-) -> None:
-    """The horizontal, vertical and diagonal details of the squares between two rows, end to end.
-    Their weighted squares are put in `energy`, or with `add` at 1 are added to it."""
-    length, quarter, before = len(energy) // 3, splat(0.25), splat(add)
+def _details(own: Array, energy: Array, weights: Array, squares: int, step: int, add: int) -> None:
+    """The horizontal, vertical and diagonal details of the squares between the last two lines of
+    `own`, into its first three. Their weighted squares are put in `energy`, or with `add` at 1 are
+    added to it."""
+    length, quarter, before = own.shape[1], splat(0.25), splat(add)
     a, b, c = splat(weights[0]), splat(weights[1]), splat(weights[2])
-    for j in range(0, length - LANES - step // LANES * LANES, LANES):
-        k, v, d = j + step, j + length, j + 2 * length
-        p, q, r, s = load(top, j), load(top, k), load(bottom, j), load(bottom, k)
+    for j in range(0, squares, LANES):
+        v, d, top, bottom = j + length, j + 2 * length, j + 3 * length, j + 4 * length
+        p, q, r, s = (
+            load(own, top),
+            load(own, top + step),
+            load(own, bottom),
+            load(own, bottom + step),
+        )
         left, right = p - r, q - s
         flat, slant = (left + right) * quarter, (left - right) * quarter
         upright = ((p - q) + (r - s)) * quarter
-        store(details, j, flat)
-        store(details, v, upright)
-        store(details, d, slant)
+        store(own, j, flat)
+        store(own, v, upright)
+        store(own, d, slant)
         flat, upright, slant = flat * a, upright * b, slant * c
         store(energy, j, load(energy, j) * before + flat * flat)
         store(energy, v, load(energy, v) * before + upright * upright)
@@ -177,74 +232,45 @@ def _details(
 
 
 @helper
+def _lost(
+    details: Array,
+    energy: Array,
+    live: Array,
+    table: Array,
+    weight: Scalar,
+    squares: int,
+    parts: int,
+) -> Scalar:
+    """The sum of 1 less the prox's slope. A value moves its modulus only as far as it is part of
+    it."""
+    lost = splat(0)
+    for j in range(0, squares, LANES):
+        own, whole = load(details, j) * splat(weight), load(energy, j)
+        along = own * own / (whole + splat(1e-30)) if parts == 1 else splat(0.5)
+        lost = lost + (tabled(table[0], whole) + along * tabled(table[1], whole)) * load(live, j)
+    return total(lost)
+
+
+@helper
+def _shrink(lines: Array, band: int, shares: Array, squares: int, parts: int) -> None:
+    """Leave of each detail what the prox removes."""
+    energy = lines[-2, band]
+    for j in range(0, squares, LANES):
+        share = tabled(shares, load(energy, j))
+        for part in range(parts):
+            details = lines[part, band]
+            store(details, j, load(details, j) * share)
+
+
+@helper
 def _spread(
     low: Array, details: Array, upper: Array, lower: Array, width: int, step: int, weight: Scalar
 ) -> None:
     """Add the squares' corners to their upper row, and start their lower row with the others."""
-    v = np.uint64(len(details) // 3)
-    d = v + v
+    flat, upright, slant = details[0], details[1], details[2]
     for j in range(np.uint64(width)):
         k = j + np.uint64(step)
-        even = ((low[k] + low[j]) + (details[v + k] - details[v + j])) * weight
-        odd = ((details[k] + details[j]) + (details[d + k] - details[d + j])) * weight
+        even = ((low[k] + low[j]) + (upright[k] - upright[j])) * weight
+        odd = ((flat[k] + flat[j]) + (slant[k] - slant[j])) * weight
         upper[j] += even + odd
         lower[j] = even - odd
-
-
-@kernel
-def _shrink(
-    fine: Array,
-    coarse: Array,
-    removed: Array,
-    rows: Array,
-    columns: Array,
-    coarse_rows: Array,
-    coarse_columns: Array,
-    table: Array,
-    lines: Array,
-    entries: Array,
-    tally: Array,
-    weights: Array,
-    every: int,
-    skipped: int,
-    start: int,
-    stop: int,
-) -> None:
-    """A row of squares at a time. `lines` has the details of each plane, their energy, and room
-    for three rows of pixels. The first `len(removed)` planes are shrunk, and the rest only guide.
-    """
-    planes, parts, width, length = len(fine), len(removed), fine.shape[2], lines.shape[1] // 3
-    step, energy, top, share = (len(columns) - width) // 2, lines[planes], lines[-1], table[0]
-    bottom, spare = top[length:], top[2 * length :]
-    share_of_row = np.float32(0.25 if skipped > 1 else 0.5)
-    for w in range(start, stop + step):
-        if w // step % 2 == skipped:
-            for part in range(parts * (w < stop)):
-                lower = removed[part, w]
-                for j in range(np.uint64(width)):
-                    lower[j] = 0
-            continue
-        for plane in range(planes):
-            _extend(fine[plane, rows[w]], columns, top)
-            _extend(fine[plane, rows[w + step]], columns, bottom)
-            _details(top, bottom, lines[plane], energy, weights, step, min(plane, 1))
-        for j in range(np.uint64(len(energy))):
-            entries[j] = entry(energy[j])
-        if w < stop and (w - start) % every == 0:
-            for band in range(len(weights)):
-                lost, first = np.float32(0), lines[0]
-                for j in range(np.uint64(band * length), np.uint64(band * length + width + step)):
-                    # A value moves its modulus only as far as it is part of it.
-                    along = (first[j] * weights[band]) ** 2 / (energy[j] + np.float32(1e-30))
-                    along = along if parts == 1 else np.float32(0.5)
-                    lost += share[entries[j]] + along * table[1, entries[j]]
-                tally[0, band] += lost
-                tally[1, band] += width + step
-        for part in range(parts):
-            details = lines[part]
-            for j in range(np.uint64(len(details))):
-                details[j] *= share[entries[j]]
-            _extend(coarse[part, coarse_rows[w]], coarse_columns, top)
-            lower = removed[part, w] if w < stop else bottom
-            upper = removed[part, w - step] if w - step >= start else spare
-            _spread(top, details, upper, lower, width, step, share_of_row)

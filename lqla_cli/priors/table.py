@@ -11,6 +11,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.compiled import Scalar, helper
+from lqla_cli.compiled.lanes import looked_up
 from lqla_cli.penalties import Penalty, Shrinkage
 
 SHIFT = 17
@@ -38,6 +39,12 @@ def entry(energy: Scalar) -> Scalar:
     """`entries` for one value, inside a kernel."""
     bits: Scalar = np.float32(min(energy, np.float32(2.0**43))).view(np.int32)
     return np.uint32(min(max((bits >> SHIFT) - FIRST, 0), SIZE - 1))
+
+
+@helper
+def tabled(row: Array, energy: Array) -> Array:
+    """What one row of the table holds for a kernel's lanes."""
+    return looked_up(row, energy, SHIFT, FIRST)
 
 
 def energies() -> Array:

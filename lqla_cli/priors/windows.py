@@ -5,15 +5,15 @@ then lie side by side in every plane, wherever the grid starts, and 32 are worke
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import pairwise
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import helper, kernel
-from lqla_cli.compiled.lanes import LANES, load, splat, store
-from lqla_cli.priors.table import entry
+from lqla_cli.compiled.lanes import LANES, load, splat, store, total
+from lqla_cli.priors.table import tabled
 from lqla_cli.threads import in_threads
 
 SIDE = 8
@@ -67,14 +67,12 @@ def shrunk(
         given, sums = dealt[: len(planes)], dealt[len(planes) :]
         _deal(planes, rows, columns, given)
         scratch, tally = np.zeros((len(planes) + 4, _BATCH), np.float32), np.zeros(AREA + 1)
-        starts, entries = _starts(tuple(grids), across, length), np.empty(_BATCH, np.uint32)
-        _shrink(
-            given, sums, starts, windows, _BASIS, scales, sharing, table, scratch, entries, tally
-        )
+        starts = _starts(tuple(grids), across, length)
+        _shrink(given, sums, starts, windows, _BASIS, scales, sharing, table, scratch, tally)
         _gather(sums, across, out, top, bottom)
         return tally
 
-    tally = np.sum(in_threads(work, strips), axis=0)
+    tally = reduce(np.add, in_threads(work, strips))
     return out, (tally[:-1] / tally[-1]).reshape(SIDE, SIDE)
 
 
@@ -159,18 +157,16 @@ def _shrink(
     sharing: float,
     table: Array,
     scratch: Array,
-    entries: Array,
     tally: Array,
 ) -> None:
     """A window that keeps fewer coefficients lets less error through, and counts for more."""
     planes, parts = len(given), len(sums) - 1
-    spare, energy, gains, weights = (
+    spare, energy, gains, live = (
         scratch[planes],
         scratch[planes + 1],
         scratch[planes + 2],
         scratch[planes + 3],
     )
-    share, bend = table[0], table[1]
     for first in range(0, windows, LANES):
         for grid in range(len(starts)):
             places = starts[grid]
@@ -184,37 +180,28 @@ def _shrink(
                     row = load(own, k * LANES)
                     before = load(energy, k * LANES) * splat(min(plane, 1))
                     store(energy, k * LANES, before + row * row * splat(scales[plane, k]))
-            for k in range(AREA):
+            counting = grid == first // LANES % len(starts)
+            for j in range(np.uint64(LANES)):
+                live[j] = j < windows - first  # the other lanes lie beyond the strip
+            kept = splat(1)
+            store(gains, 0, kept)
+            for k in range(1, AREA):
                 up, down = k - SIDE * (k >= SIDE), k + SIDE * (k < AREA - SIDE)
                 left, right = k - (k % SIDE > 0), k + (k % SIDE < SIDE - 1)
                 beside = load(energy, up * LANES) + load(energy, down * LANES)
                 beside = beside + load(energy, left * LANES) + load(energy, right * LANES)
                 own_share = load(energy, k * LANES) * splat(1 - sharing)
-                store(spare, k * LANES, own_share + beside * splat(sharing / 4))
-            for j in range(np.uint64(len(entries))):
-                entries[j] = entry(spare[j])
-            for j in range(np.uint64(len(entries))):
-                gains[j] = np.float32(1) - share[entries[j]]
-            if grid == first // LANES % len(starts):
-                count = min(LANES, windows - first)  # the other lanes lie beyond the strip
-                for k in range(1, AREA):
-                    lost = np.float32(0)
-                    for j in range(np.uint64(k * LANES), np.uint64(k * LANES + count)):
-                        own_part = energy[j] * np.float32(1 - sharing)
-                        along = own_part / (spare[j] * np.float32(planes) + np.float32(1e-30))
-                        lost += share[entries[j]] + along * bend[entries[j]]
-                    tally[k] += lost
-                tally[AREA] += count
-            store(gains, 0, splat(1))
-            kept = splat(0)
-            for k in range(AREA):
-                kept = kept + load(gains, k * LANES)
-            store(weights, 0, kept)
-            for j in range(np.uint64(LANES)):
-                weights[j] = np.float32(1) / weights[j]
-            weight = load(weights, 0)
+                whole = own_share + beside * splat(sharing / 4)
+                lost = tabled(table[0], whole)
+                store(gains, k * LANES, splat(1) - lost)
+                kept = kept + (splat(1) - lost)
+                if counting:
+                    along = own_share / (whole * splat(planes) + splat(1e-30))
+                    tally[k] += total((lost + along * tabled(table[1], whole)) * load(live, 0))
+            tally[AREA] += counting * min(LANES, windows - first)
+            weight = splat(1) / kept
             for part in range(parts + 1):
-                own, total = scratch[min(part, parts - 1)], sums[part]
+                own, summed = scratch[min(part, parts - 1)], sums[part]
                 for k in range(AREA):
                     kept = load(own, k * LANES) * load(gains, k * LANES)
                     store(own, k * LANES, kept * weight if part < parts else weight)
@@ -222,4 +209,4 @@ def _shrink(
                     _turn(spare if turn else own, own if turn else spare, basis, 1, SIDE)
                 for k in range(AREA):
                     at = places[k] + first
-                    store(total, at, load(total, at) + load(own, k * LANES))
+                    store(summed, at, load(summed, at) + load(own, k * LANES))

@@ -79,7 +79,7 @@ class PartialDct(Operator):
             (n,), n2, rows = self.shape, self._n2, self._rows
             turns = np.multiply.outer(np.arange(self._half), -2 * np.pi / n * np.arange(n2))
             angle = (rows * (np.pi / (2 * n))).astype(real)
-            size = np.where(rows == 0, *np.sqrt([1 / n, 2 / n]).astype(real))
+            size = np.where(rows == 0, *np.sqrt([1, 2]).astype(real))
             phase = [size * np.cos(angle), np.where(self._mirrored(), -size, size) * np.sin(angle)]
             turns = turns.astype(real)
             self._plans[real] = _Plan(
@@ -124,13 +124,8 @@ def _complex(pairs: Array) -> Array:
 
 
 def _fft(block: Array, axis: int, inverse: bool) -> None:
-    """In place, and unscaled both ways."""
-    from scipy import fft
-
-    transform, norm = (fft.ifft, "forward") if inverse else (fft.fft, "backward")
-    result = transform(block, axis=axis, norm=norm, overwrite_x=True)
-    if not np.may_share_memory(result, block):  # SciPy may overwrite, but does not promise to
-        block[...] = result
+    """In place. With any other scaling, NumPy would work in double precision."""
+    (np.fft.ifft if inverse else np.fft.fft)(block, axis=axis, norm="ortho", out=block)
 
 
 @kernel

@@ -14,6 +14,12 @@ def sample(values: Array, most: int = _SAMPLE) -> Array:
     return values[..., :: values.shape[-1] // most | 1]
 
 
+def median(values: Array) -> Array:
+    """Along the last axis. NumPy's own is several times as slow, on few values or many."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
 def mad(e: Array) -> Array:
     """For each row, as a column: the deviation of the Gaussian with the same median size."""
     sizes = np.abs(sample(e))

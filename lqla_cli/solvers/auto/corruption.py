@@ -60,31 +60,61 @@ class Sizes:
 
     def fit(self, tally: Array) -> None:
         """From the errors by size and the rows by variance: outside runs, and then inside."""
-        table, outside, inside = self.table, tally[1].sum() + 1, tally[3].sum()
-        lone, run = _rates(tally[0], tally[1], 0.5), _rates(tally[2], tally[3], 1)
-        novel = max(4 / (inside + 4), _NOVEL)
-        # Errors that were first seen one by one may turn out to lie in runs.
-        lent = lone.sum() / (lone.sum() + 10 / outside) / 2
-        run = (1 - lent) * (1 - novel) * run / (run.sum() or 1) + lent * lone / (lone.sum() or 1)
-        novel *= 1 - lent
-        table[LONE], table[RUN] = lone / _WIDTH, run / _WIDTH
-        # Errors of a size not yet seen are about as common as those of a size seen just once.
-        table[LONE_NOVEL] = (0.5 + tally[0][tally[0] <= 2].sum()) / outside / _SPAN
-        table[RUN_NOVEL] = novel / _SPAN
-        table[LONE_HIDDEN] = 1 - np.einsum("se,e->s", _VISIBLE, lone)
-        table[RUN_HIDDEN] = np.maximum(1 - np.einsum("se,e->s", _VISIBLE, run) - novel, SPARED)
-        table[LARGER] = np.cumsum(lone[::-1])[::-1]
+        _fit(tally, _VISIBLE, np.zeros((3, BINS + 2)), self.table)
 
     def lone_shares(self) -> Array:
         """The share of the rows that a lone error of each size strikes."""
         return self.table[LONE] * _WIDTH
 
 
-def _rates(errors: Array, rows: Array, most: float) -> Array:
-    """The share of rows struck, by size. An error, or a pair, is no evidence for itself."""
-    exposed = np.einsum("s,se->e", rows, _VISIBLE) + _NOVEL * rows.sum() + 1
-    rates = np.convolve(np.maximum(errors - 2, 0) / exposed, [0.2, 0.6, 0.2], "same")
-    return rates * most / max(rates.sum(), most)
+@helper
+def _rates(
+    errors: Array, rows: Array, visible: Array, most: float, raw: Array, rates: Array
+) -> float:
+    """The share of rows struck, by size, and in all. An error, or a pair, is no evidence for
+    itself. `raw` has a zero at each end."""
+    count, total = 0.0, 0.0
+    for scale in range(BINS):
+        count += rows[scale]
+    for size in range(BINS):
+        exposed = _NOVEL * count + 1
+        for scale in range(BINS * (errors[size] > 2)):
+            exposed += rows[scale] * visible[scale, size]
+        raw[size + 1] = max(errors[size] - 2, 0.0) / exposed
+    for size in range(BINS):
+        rates[size] = 0.2 * raw[size] + 0.6 * raw[size + 1] + 0.2 * raw[size + 2]
+        total += rates[size]
+    for size in range(BINS):
+        rates[size] *= most / max(total, most)
+    return min(total, most)
+
+
+@kernel
+def _fit(tally: Array, visible: Array, spare: Array, table: Array) -> None:
+    lone, run, outside, inside, rare = spare[0], spare[1], 1.0, 0.0, 0.5
+    lones = _rates(tally[0], tally[1], visible, 0.5, spare[2], lone)
+    runs = _rates(tally[2], tally[3], visible, 1.0, spare[2], run)
+    for size in range(BINS):
+        outside, inside = outside + tally[1, size], inside + tally[3, size]
+        rare += tally[0, size] * (tally[0, size] <= 2)
+    # Errors that were first seen one by one may turn out to lie in runs.
+    lent = lones / (lones + 10 / outside) / 2
+    novel, larger = (1 - lent) * max(4 / (inside + 4), _NOVEL), 0.0
+    for size in range(BINS - 1, -1, -1):
+        run[size] = ((1 - lent - novel) * run[size] / (runs if runs else 1.0)) + lent * lone[
+            size
+        ] / (lones if lones else 1.0)
+        larger += lone[size]
+        table[LONE, size], table[RUN, size] = lone[size] / _WIDTH, run[size] / _WIDTH
+        # Errors of a size not yet seen are about as common as those of a size seen just once.
+        table[LONE_NOVEL, size], table[RUN_NOVEL, size] = rare / outside / _SPAN, novel / _SPAN
+        table[LARGER, size] = larger
+    for scale in range(BINS):
+        alone, swept = 0.0, novel
+        for size in range(BINS):
+            alone += visible[scale, size] * lone[size]
+            swept += visible[scale, size] * run[size]
+        table[LONE_HIDDEN, scale], table[RUN_HIDDEN, scale] = 1 - alone, max(1 - swept, SPARED)
 
 
 class Runs:
@@ -96,13 +126,15 @@ class Runs:
 
     def chances(self, odds: Array) -> Array:
         """For each row, the chance that it lies in a run, from `capped` likelihood ratios."""
-        best, most, starts = odds, -math.inf, 0.0
+        rates, best, most = (self._start, self._stop), odds, -math.inf
+        totals = np.zeros(1)
         for order in self._sweeps:
-            inside, totals = np.empty_like(odds), np.zeros(2)
-            _smooth(odds[order], self._start, self._stop, inside, totals)
+            found = odds.copy() if isinstance(order, slice) else odds.take(order)
+            _smooth(found, *rates, totals, False)
             if totals[0] > most:
-                best, self.order, (most, starts) = inside, order, totals
-        self._count_runs(starts, float(best.sum()), len(odds))
+                best, self.order, most = found, order, totals[0]
+        _smooth(best, *rates, totals, True)
+        self._count_runs(totals[0], float(best.sum()), len(odds))
         inside = np.empty_like(odds)
         inside[self.order] = best
         return inside
@@ -120,22 +152,27 @@ def capped(ratio: Scalar) -> Scalar:
 
 
 @kernel
-def _smooth(odds: Array, start: float, stop: float, inside: Array, totals: Array) -> None:
-    """The forward and backward passes. `totals` gets the log likelihood and the number of runs."""
-    chance, product = start / (start + stop), 1.0
-    for i in range(len(odds)):
-        prior = start + chance * (1 - stop - start)
-        evidence = 1 - prior + prior * odds[i]
-        inside[i] = chance = prior * odds[i] / evidence
-        product *= evidence
-        if i % 64 == 63 or i == len(odds) - 1:
-            totals[0] += np.log(product)
-            product = 1.0
-    starts = 0.0
-    for i in range(len(odds) - 2, -1, -1):
-        now = inside[i]
-        prior = start + now * (1 - stop - start)
-        stays, leaves = now * (1 - stop) / prior, now * stop / (1 - prior)
-        starts += chance * ((1 - now) * start / prior)
-        inside[i] = chance = leaves + chance * (stays - leaves)
-    totals[1] = starts
+def _smooth(values: Array, start: float, stop: float, total: Array, backward: int) -> None:
+    """In place. The forward pass turns odds into chances, and `total` gets the log likelihood.
+    The backward pass finishes those, and it gets the number of runs."""
+    found = 0.0
+    if backward:
+        chance = np.float64(values[-1])
+        for i in range(len(values) - 2, -1, -1):
+            now = values[i]
+            prior = start + now * (1 - stop - start)
+            stays, leaves = now * (1 - stop) / prior, now * stop / (1 - prior)
+            found += chance * ((1 - now) * start / prior)
+            values[i] = chance = leaves + chance * (stays - leaves)
+    else:  # the two states are scaled only now and then, so that no row waits for a division
+        inside, outside = start / (start + stop), stop / (start + stop)
+        for i in range(len(values)):
+            inside, outside = (
+                (inside * (1 - stop) + outside * start) * values[i],
+                inside * stop + outside * (1 - start),
+            )
+            both = inside + outside
+            values[i] = inside / both
+            if i % 64 == 63 or i == len(values) - 1:
+                found, inside, outside = found + np.log(both), inside / both, outside / both
+    total[0] = found

@@ -11,8 +11,9 @@ from functools import cache
 import numpy as np
 
 from lqla_cli.arrays import Array, smallest
-from lqla_cli.sensing.rows import Rows
-from lqla_cli.solvers.statistics import windows
+from lqla_cli.compiled import kernel
+from lqla_cli.sensing.rows import Order, Rows
+from lqla_cli.solvers.statistics import median, windows
 
 FLOOR = 1e-8
 """The least variance, for measurements of about unit size. Smaller errors harm no picture."""
@@ -40,13 +41,17 @@ class Honest:
         self._neighbours = rows.neighbours if count >= WINDOW else None
         self._rows, self._count = rows, count
         self._sample = np.arange(0, count, count // _SAMPLE | 1)
-        if rows.frequency is not None and rows.rank is not None:
+        if count > _SAMPLE and rows.frequency is not None and rows.rank is not None:
             coarsest = smallest(rows.rank, _SAMPLE // 8)
             self._sample = np.union1d(self._sample, coarsest)
-        self._fixed = self._fixed_shapes(self._sample)
         self._changing = np.zeros(
             ((not rows.dense) + (self._neighbours is not None), count), np.float32
         )
+        fixed = self._fixed_shapes(self._sample)
+        self._fixed = len(fixed)
+        self._sampled = np.zeros((len(fixed) + len(self._changing), len(self._sample)))
+        """All the shapes, the fixed ones first, in the rows that the weights are fitted to."""
+        self._sampled[: len(fixed)] = fixed
         self._all = self._fixed_shapes(slice(None)) if count <= _PIECE else None
         self._weights = np.zeros(0)
         self._ordinary = 0.0
@@ -62,15 +67,15 @@ class Honest:
         plain = shapes[0], f, f**2
         return np.array(shapes + [kind[own] * shape for kind in rows.kinds for shape in plain])
 
-    def _sampled(self) -> Array:
-        return np.vstack([self._fixed, self._changing[:, self._sample]])
-
     def see(self, errors: Array, predicted: Array, vouched: Array) -> None:
         """Take the shapes that change from these residuals and predictions."""
         if not self._dense:
             self._changing[0] = predicted
-        if (order := self._neighbours) is None:
-            return
+        if self._neighbours is not None:
+            self._see_windows(errors, predicted, vouched, self._neighbours)
+        self._sampled[self._fixed :] = self._changing.take(self._sample, axis=1)
+
+    def _see_windows(self, errors: Array, predicted: Array, vouched: Array, order: Order) -> None:
         rank = int(_QUANTILE * WINDOW)
         local = np.partition(windows(errors[order], WINDOW), rank, axis=1)[:, rank]
         self._local = local = local / np.float32(gaussian_quantile(_QUANTILE, self.parts))
@@ -96,33 +101,25 @@ class Honest:
 
     def start(self, errors: Array) -> None:
         """Fit the weights as if the residuals were Cauchy, since none is known to be wrong yet."""
-        shapes, errors = self._sampled(), errors[self._sample].astype(float)
-        alone = [np.median(errors[s > 0] / s[s > 0]) if s.any() else 0 for s in shapes]
+        shapes, errors = self._sampled, errors[self._sample].astype(float)
+        alone = [median(errors[s > 0] / s[s > 0]) if s.any() else 0 for s in shapes]
         self._weights = np.array(alone) / len(shapes) + FLOOR
         self._improve(errors, np.ones(len(errors)), 1, 20)
 
     def fit(self, errors: Array, ordinary: Array) -> None:
         """Move the weights towards the likeliest for the rows that are `ordinary`."""
-        self._improve(errors[self._sample].astype(float), ordinary[self._sample], self.freedom, 4)
+        errors, ordinary = (own.take(self._sample).astype(float) for own in (errors, ordinary))
+        self._improve(errors, ordinary, self.freedom, 4)
 
     def _improve(self, errors: Array, counted: Array, freedom: int, steps: int) -> None:
-        """Multiplicative updates, which keep the weights positive."""
-        shapes = self._sampled().astype(float)
-        # A shape whose weight has died out gets a fiftieth of some row's variance, to grow from.
-        reach = (shapes / (np.einsum("k,ki->i", self._weights, shapes) + FLOOR)).max(axis=1)
-        weights = np.maximum(self._weights, (reach > 0) / (50 * reach + 1e-30))
-        for _ in range(steps):
-            variance = np.einsum("k,ki->i", weights, shapes) + FLOOR
-            z, expected = errors / variance, counted / variance
-            found = expected * z * (freedom + self.parts) / (freedom + self.parts * z)
-            gain, loss = (np.einsum("ki,i->k", shapes, sums) + 1e-30 for sums in (found, expected))
-            weights *= gain / loss
-            if self._neighbours is not None:
-                weights[-1] = min(weights[-1], 1)
-        self._weights = weights
+        capped, sums = self._neighbours is not None, np.empty((2, len(errors)))
+        _update(
+            self._weights, self._sampled, errors, counted, sums, freedom, self.parts, capped, steps
+        )
 
     def variance(self, least: float) -> Array:
-        fixed, changing = np.split(self._weights.astype(np.float32), [len(self._fixed)])
+        weights = self._weights.astype(np.float32)
+        fixed, changing = weights[: self._fixed], weights[self._fixed :]
         variance = np.einsum("k,ki->i", changing, self._changing)
         for start in range(0, self._count, _PIECE):
             own = slice(start, start + _PIECE)
@@ -131,6 +128,50 @@ class Honest:
         if self._neighbours is not None:  # a loud window counts, even if it is the only one
             np.maximum(variance, self._changing[-1] / 3, out=variance)
         return np.maximum(variance, np.float32(least + FLOOR), out=variance)
+
+
+@kernel
+def _update(
+    weights: Array,
+    shapes: Array,
+    errors: Array,
+    counted: Array,
+    sums: Array,
+    freedom: int,
+    parts: int,
+    capped: int,
+    steps: int,
+) -> None:
+    """Multiplicative updates, which keep the weights positive. If `capped`, the last is at most 1.
+
+    First, a shape whose weight has died out gets a fiftieth of some row's variance, to grow from.
+    """
+    found, expected = sums[0], sums[1]
+    for step in range(steps + 1):
+        variance = found
+        for i in range(len(errors)):
+            variance[i] = FLOOR
+        for k in range(len(weights)):
+            weight, shape = weights[k], shapes[k]
+            for i in range(len(errors)):
+                variance[i] += weight * shape[i]
+        for i in range(len(errors)):
+            precision = 1 / variance[i]
+            z, expected[i] = errors[i] * precision, precision * (counted[i] if step else 1.0)
+            found[i] = expected[i] * z * (freedom + parts) / (freedom + parts * z)
+        for k in range(len(weights)):
+            shape, gain, loss, reach = shapes[k], 1e-30, 1e-30, 0.0
+            if step:
+                for i in range(len(errors)):
+                    gain += shape[i] * found[i]
+                    loss += shape[i] * expected[i]
+                weights[k] *= gain / loss
+            else:
+                for i in range(len(errors)):
+                    reach = max(reach, shape[i] * expected[i])
+                weights[k] = max(weights[k], (reach > 0) / (50 * reach + 1e-30))
+        if step and capped:
+            weights[-1] = min(weights[-1], 1.0)
 
 
 def falloff(z: Array, parts: int, freedom: int) -> Array:

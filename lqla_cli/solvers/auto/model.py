@@ -190,13 +190,16 @@ class Model(Operator):
     def leverage(self, results: list[Denoised]) -> Array:
         """For each component and row, t = a/(1 − a), where a is the share of a small change along
         that row's pattern that the prox lets through."""
-        filled, removed = self._pixels / (self.shape[0] * self.shape[1]), []
-        for result in results:
-            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32)
-            shares = self._scales[: len(by_scale)]
-            evenly = np.full(shares.shape[1], max(1 - result.divergence, 0.5), np.float32)
-            removed.append(np.einsum("k,ki->i", by_scale, shares) if len(shares) else evenly)
-        return 1 / np.maximum(1 - filled * (1 - np.array(removed)), 1 / _MOST_LEVERAGE) - 1
+        filled = self._pixels / (self.shape[0] * self.shape[1])
+        removed = np.empty((len(results), self._scales.shape[1]), np.float32)
+        for own, result in zip(removed, results, strict=True):
+            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32) * filled
+            if len(by_scale):
+                np.einsum("k,ki->i", by_scale, self._scales[: len(by_scale)], out=own)
+            else:
+                own[:] = max(1 - result.divergence, 0.5) * filled
+        removed += 1 - filled
+        return 1 / np.maximum(removed, 1 / _MOST_LEVERAGE, out=removed) - 1
 
     @cached_property
     def _scales(self) -> Array:

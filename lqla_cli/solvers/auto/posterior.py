@@ -1,7 +1,8 @@
 """The loops of the trust model: each residual's likelihoods, and what follows from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -68,9 +69,9 @@ class Evidence:
             _decide(*rows, likely, inside, belief, ordinary, tally, *span)
             return tally
 
-        return belief, ordinary, np.sum(in_threads(work, self._spans()), axis=0)
+        return belief, ordinary, reduce(np.add, in_threads(work, self._spans()))
 
-    def _spans(self) -> list[tuple[int, int]]:
+    def _spans(self) -> Sequence[tuple[int, int]]:
         return spans(len(self.errors), len(self.errors))
 
 

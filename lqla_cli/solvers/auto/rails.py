@@ -20,6 +20,8 @@ class Rails:
 
     def spare(self, e: Array) -> Array:
         """Take from the residuals `e`, in place, what a prediction beyond the rail adds."""
+        if not len(self.places):
+            return e
         beyond = np.minimum((e.flat[self.places] * self._outward.conj()).real, 0)
         e.flat[self.places] -= beyond * self._outward
         return e

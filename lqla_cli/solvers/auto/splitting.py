@@ -4,7 +4,7 @@ It alternates the exact prox of the loss with the prior's, so it needs nothing o
 `relax`, and is stable whatever the rows are. To leave a row out, feed it its own `predicted`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from lqla_cli.arrays import Array, energy
@@ -48,7 +48,7 @@ class Fit:
         # A row holds Ax up against what the prior takes away, and has let through t times as much.
         taken = model.to_components(model.problem.operator.unmix(taken))
         without = fit.Ax - model.to_channels(model.leverage(results) * taken)
-        return replace(fit, predicted=(self.predicted + without) / 2)
+        return Fit(model, fit.x, fit.p, fit.Ax, fit.Ap, (self.predicted + without) * 0.5)
 
     def plain_step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
         """A longer one, with Ax for `predicted`. Rows that are fed that are slow to let go of what

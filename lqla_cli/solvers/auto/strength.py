@@ -17,7 +17,7 @@ from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import next_stride
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit, Stillness
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import mad, sample
+from lqla_cli.solvers.statistics import mad, median, sample
 from lqla_cli.solvers.trace import Trace
 
 _STIFFEST = 16.0
@@ -147,7 +147,7 @@ class Search:
             return 0.5 ** np.indices(steps.shape[1::-1])[0]
         z = np.abs(self._model.to_components(steps[:, :, fair])).astype(float) ** 2
         z /= verdict.variance[:, self.held[fair]].mean(axis=0)
-        z /= 2 * np.median(z, axis=2).min(axis=1)[:, None, None] + 1e-30
+        z /= 2 * median(z).min(axis=1)[:, None, None] + 1e-30
         return np.log1p(z / 4).mean(axis=2).T
 
     def held_out(self, point: Point) -> Array:
@@ -225,8 +225,11 @@ class Search:
     def _is_tight(self, e: Array) -> bool:
         z = np.minimum(np.abs(e) ** 2 / self.verdict.variance, 16)
         believed = self.verdict.belief > 0.5
-        fitted, held = z[believed & self._used], z[believed & ~self._used]
-        return not (len(held) and len(fitted)) or fitted.mean() <= _TIGHT * held.mean()
+        fitted, held = believed & self._used, z[:, self.held][believed[:, self.held]]
+        count = np.count_nonzero(fitted)
+        return not (len(held) and count) or (z * fitted).sum() / count <= _TIGHT * held.sum() / len(
+            held
+        )
 
 
 def limits_for(verdict: Verdict, fitted: Array, gamma: float) -> tuple[Array, float]:

@@ -11,6 +11,7 @@ images or priors. A residual is one of:
 Each call of `judge` is one round of expectation–maximisation. docs/method.md derives it.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -127,18 +128,16 @@ class Trust:
 
     def _as_if_unseen(self, errors: Array, seen: Array) -> Array:
         """Scale the seen rows' errors to match those of the rows that were held out."""
-        if self._ordinary[~seen].sum() >= WINDOW / 2:
-            unseen, estimated = (
-                np.average(
-                    np.minimum(errors[rows] * factor / self.variance[rows], 9),
-                    weights=self._ordinary[rows] + FLOOR,
-                )
-                for rows, factor in ((~seen, 1), (seen, self._optimism))
-            )
+        weights = self._ordinary + np.float32(FLOOR)
+        held, used = weights[~seen], weights * seen
+        if (count := held.sum()) >= WINDOW / 2:
+            z = errors / self.variance
+            unseen = (np.minimum(z[~seen], 9) * held).sum() / count
+            estimated = (np.minimum(z * self._optimism, 9) * used).sum() / used.sum()
             self._optimism = min(max(self._optimism * float(unseen / estimated), 1), 1e4)
         # The fit takes a few steps to let go of a row, or to take one in.
         self._absorbing = (self._absorbing + ((self.belief > 0.5) & seen)) / 2
-        return errors * np.float32(self._optimism) ** self._absorbing
+        return errors * np.exp(math.log(self._optimism) * self._absorbing)
 
     def _expect(self, power: Array, least: float, absorbing: Array) -> None:
         """Each row's chances under the present model, and the rates that follow from them."""
@@ -148,12 +147,12 @@ class Trust:
         likely = evidence.weigh(power, self._peaks, absorbing, curves, table)
         if len(self.pairs.own):
             self.pairs.weigh(likely, self.errors, variance, self.inside, table)
-        zeros = self._zeros.doubted
-        likely[:, zeros] = np.isin(np.arange(len(likely)), (CALM, MASKED))[:, None]
+        if len(zeros := self._zeros.doubted):
+            likely[:, zeros] = np.isin(np.arange(len(likely)), (CALM, MASKED))[:, None]
         if self._rounds % 4 == 0 or self.runs.length > 1:  # new runs are slow to show
             self.inside = self.runs.chances(evidence.run_odds(likely))
         else:
-            self.inside = np.zeros_like(variance)
+            self.inside = np.zeros(len(variance), np.float32)
         self.belief, self._ordinary, tally = evidence.decide(likely, self.inside)
         self.pairs.choose(self.belief)
         self.sizes.fit(tally)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array, Shape, smallest
 from lqla_cli.measurements import Measurements
 from lqla_cli.readings import common_level
 from lqla_cli.sensing.hadamard import Hadamard
@@ -53,7 +53,7 @@ def through_hadamard(measurements: Measurements, design: Hadamard, shifts: Array
         return {kind: timing}
     fine = numbers[picked] > 0
     choices = _orderings(design, given, shape)
-    fits = _by_sizes(values[:, fine], numbers[picked][fine], choices, shape)
+    fits = _by_sizes(values[:, fine], numbers[picked][fine], choices, shape, np.isfinite(timing))
     # These two put values of like size in like places, and only the image tells them apart.
     paths = [
         key for key, (name, own) in choices.items() if name in PATHS and own.order == design.order
@@ -75,16 +75,19 @@ def _by_sizes(
     numbers: Array,
     choices: dict[tuple[str, ...], tuple[str, Hadamard]],
     shape: Shape,
+    possible: Array,
 ) -> Fits:
-    sizes, fits = _without_the_apart(np.abs(values)), {}
-    scores = size_scores(sizes)
-    for options, (ordering, design) in choices.items():
+    """Only the `possible` delays are tried."""
+    sizes, traits = _without_the_apart(np.abs(values)), []
+    likely = np.tile(possible, (len(choices), 1))
+    for own, (options, (ordering, design)) in zip(likely, choices.items(), strict=True):
         down, across = design.frequencies(shape, path_of(ordering, design, shape)[numbers])
-        fits[options] = falling(scores, _walsh_traits(down, across, design.grid(shape)))
-        coarsest = np.argsort((down + 1) * (across + 1), kind="stable")[:_COARSEST]
+        traits.append(_walsh_traits(down, across, design.grid(shape)))
         if options:
-            fits[options][~_like_a_scene(sizes, coarsest)] = -np.inf
-    return fits
+            own &= _like_a_scene(sizes, smallest((down + 1) * (across + 1), _COARSEST))
+    fits = np.zeros(likely.shape)
+    fits[:, possible] = falling(size_scores(sizes[possible]), np.array(traits))
+    return dict(zip(choices, np.where(likely, fits, -np.inf), strict=True))
 
 
 def _without_the_apart(sizes: Array) -> Array:

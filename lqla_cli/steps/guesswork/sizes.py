@@ -33,20 +33,21 @@ def coarseness(down: Array, across: Array, shape: Shape) -> list[Array]:
 
 
 def falling(scores: Array, traits: Array) -> Array:
-    """A regression of each row of `scores` on the traits, of which none may count against size."""
+    """A regression of each row of `scores` on the traits, of which none may count against size.
+    Axes before the last two of `traits` hold other sets of them, and come first in the result."""
     traits = _standard(traits)
-    gram, along = traits @ traits.T, scores @ traits.T
-    used = np.ones(along.shape, bool)
-    for _ in traits:
-        kept = gram * used[:, None] * used[..., None] + 1e-6 * np.eye(len(gram))
+    gram, along = (traits @ traits.mT)[..., None, :, :], scores @ traits.mT
+    used, ridge = np.ones(along.shape, bool), 1e-6 * np.eye(along.shape[-1])
+    for _ in ridge:
+        kept = gram * (used[..., None, :] & used[..., None]) + ridge
         weights = np.linalg.solve(kept, (along * used)[..., None])[..., 0]
         if (weights >= 0).all():
             break
-        used &= weights > weights.min(axis=1, keepdims=True).clip(None, -1e-12)
-    explained = (weights * along).sum(axis=1)
+        used &= weights > np.minimum(weights.min(axis=-1, keepdims=True), -1e-12)
+    explained = (weights * along).sum(axis=-1)
     return np.sqrt(-scores.shape[1] * np.log1p((_UNEXPLAINED - 1) * explained.clip(0, 1)))
 
 
 def _standard(values: Array) -> Array:
-    values = values - values.mean(axis=1, keepdims=True)
-    return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-9)
+    values = values - values.mean(axis=-1, keepdims=True)
+    return values / (np.linalg.norm(values, axis=-1, keepdims=True) + 1e-9)

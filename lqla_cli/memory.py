@@ -1,6 +1,7 @@
 """How much memory there is, so that work which cannot fit is refused before it starts."""
 
 import contextlib
+import ctypes
 import math
 import os
 import sys
@@ -13,6 +14,8 @@ from lqla_cli.errors import LqlaError, OptionError
 
 _SMALL = 100e6
 """Bytes that are not worth asking the system about."""
+_LARGE = 2**22
+"""With fewer pixels, holes are small, and worth keeping for the time that they save."""
 _GROUPS = Path("/sys/fs/cgroup")
 _jobs: ContextVar[int] = ContextVar("jobs", default=1)
 
@@ -73,6 +76,14 @@ def shared_by(jobs: int) -> Iterator[None]:
         yield
     finally:
         _jobs.reset(token)
+
+
+def give_back(pixels: int) -> None:
+    """Between the stages of a large image's recovery. glibc keeps the holes that one stage has
+    left, although the next one's arrays do not fit in them."""
+    if pixels > _LARGE and sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def shortage(error: MemoryError) -> str:

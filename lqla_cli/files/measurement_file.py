@@ -103,8 +103,8 @@ def _same(a: Array, b: Array) -> bool:
 
 
 def decode_measurements(data: bytes, max_pixels: int = MAX_PIXELS) -> Measurements:
-    """A file of one frame."""
-    measurements = open_measurements(io.BytesIO(data), max_pixels)
+    """A file of one frame. Its large arrays are read-only views of `data`."""
+    measurements = _measurements_in(_archive(io.BytesIO(data), kept=True), max_pixels)
     if isinstance(measurements, Stack):
         raise LqlaError(f"the file is a stack of {len(measurements)} frames, and one is needed")
     return measurements
@@ -112,7 +112,10 @@ def decode_measurements(data: bytes, max_pixels: int = MAX_PIXELS) -> Measuremen
 
 def open_measurements(stream: IO[bytes], max_pixels: int = MAX_PIXELS) -> Measurements | Stack:
     """A stack reads its frames from `stream`, which must stay open."""
-    archive = _archive(stream)
+    return _measurements_in(_archive(stream), max_pixels)
+
+
+def _measurements_in(archive: Archive, max_pixels: int) -> Measurements | Stack:
     keys = _own_keys(archive, max_pixels)
     if "frames" not in keys.names:
         return measurements_in(keys)
@@ -134,7 +137,7 @@ def open_measurements(stream: IO[bytes], max_pixels: int = MAX_PIXELS) -> Measur
     return Stack(count, frame, _frame_axes(keys, count))
 
 
-def _archive(stream: IO[bytes]) -> Archive:
+def _archive(stream: IO[bytes], kept: bool = False) -> Archive:
     if not (head := stream.read(4)):
         raise LqlaError("the file is empty")
     if not head.startswith(ZIP_MAGIC):
@@ -142,7 +145,7 @@ def _archive(stream: IO[bytes]) -> Archive:
             "not a measurement file (.npz); make one with `lqla measure` from an image, "
             "or with `lqla import` from an instrument's data"
         )
-    return Archive(stream)
+    return Archive(stream, kept)
 
 
 def _own_keys(archive: Archive, max_pixels: int) -> Keys:

@@ -17,7 +17,9 @@ from lqla_cli.files.reading import check_size, decoding
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-_WORTH_SHARING = 2**25
+_WORTH_SHARING, _WORTH_A_VIEW = 2**25, 2**23
+"""The bytes from which a matrix, and another array, is not copied. A view may be unaligned, and
+only a large matrix is multiplied in pieces that mend that."""
 _SMALL = 2**18
 """Bytes that are read in one piece."""
 
@@ -68,9 +70,10 @@ def read_array(
 
 
 class Archive:
-    """The arrays of an .npz."""
+    """The arrays of an .npz. If it is `kept` in memory anyway, large ones are read-only views."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
+    def __init__(self, stream: IO[bytes], kept: bool = False) -> None:
+        self._most_copied = _WORTH_A_VIEW if kept else math.inf
         with decoding(".npz file"):
             self._stream, self._zip = stream, zipfile.ZipFile(stream)
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
@@ -83,8 +86,9 @@ class Archive:
         """A `shared` array may be a read-only view of an archive that is in memory."""
         member = self._zip.getinfo(f"{name}.npy")
         with decoding(".npz file"), self._zip.open(member) as stream:
-            if shared and member.file_size > _WORTH_SHARING:
+            if member.file_size > (_WORTH_SHARING if shared else self._most_copied):
                 if (view := self._view(member, stream)) is not None:
+                    check_size(repr(name), view.shape, max_pixels, per_pixel)
                     return view
                 stream.seek(0)
             return read_array(stream, member.file_size, repr(name), max_pixels, per_pixel)

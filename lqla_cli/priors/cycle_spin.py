@@ -2,21 +2,25 @@
 
 The image is mirrored at its borders. Level 0 maps N pixels to the N + 1 pixel corners, and
 deeper levels stay on that grid. No detail band is ever stored: on the way back up, each level
-finds its details again, shrinks them and spreads what was removed, one row at a time.
+finds its details again, shrinks them and spreads what was removed, one row at a time. A large
+image goes down and up in strips, so that no level is ever held whole.
 """
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape
 from lqla_cli.compiled import Scalar, helper, kernel
-from lqla_cli.compiled.lanes import LANES, load, splat, store, total
+from lqla_cli.compiled.lanes import LANES, load, splat, store, total, zeros
 from lqla_cli.penalties import Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.table import prox_table, tabled
 from lqla_cli.threads import in_threads, spans
+
+_THINNEST = 2
+"""The height of a strip is a multiple of so many margins."""
 
 
 class CycleSpin(Prior):
@@ -33,26 +37,25 @@ class CycleSpin(Prior):
     def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
         planes = np.ascontiguousarray(r if guides is None else np.vstack([r, guides]), np.float32)
         levels, (height, width) = len(self._factors), r.shape[1:]
-        rows, columns, reach, shares = _geometry((height, width), levels)
-        means = np.empty((levels - 1, len(planes), height + 1, width + 1), np.float32)
-        deepest = np.empty((len(r), height + 1, width + 1), np.float32)
-        x = deepest.reshape(-1)[: r.size].reshape(r.shape)  # that is done with by then
-        weights = (reach / (shrinkage.theta * self._factors)).astype(np.float32)
-        count = len(spans(height, planes.size))
-        tallies, length = np.zeros((count, 2, levels, 3)), columns.shape[1] + 2 * LANES
+        rows, columns, sides, shares = _geometry((height, width), levels)
+        x, margin = np.empty(r.shape, np.float32), 1 << levels
+        weights = (sides / (shrinkage.theta * self._factors)).astype(np.float32)
+        arrays = (planes, x, rows, columns, prox_table(shrinkage), weights)
         every = 1 if planes.size < 2**14 else 3 if planes.size < 2**18 else 17
-        arrays = (planes, means, deepest, x, rows, columns, prox_table(shrinkage), weights)
-        turn = self._calls if self.layout.rough else -1
+        turn, length = self._calls if self.layout.rough else -1, columns.shape[1] // LANES + 2
 
-        def work(first: int, last: int, piece: int) -> None:
-            lines = np.zeros((len(planes) + 2, 5, length // LANES * LANES), np.float32)
-            _passes(*arrays, lines, tallies[piece], every, turn, first, last, piece, count)
+        def work(strip: tuple[int, int]) -> Array:
+            top, bottom = (min(edge * _THINNEST * margin, height) for edge in strip)
+            base, end = max(top - margin, 0), min(bottom + margin, height + 1)
+            means = np.empty((levels, len(planes), end - base, width + 1), np.float32)
+            lines = zeros(len(planes) + 2, 5, length * LANES)
+            tally = np.zeros((2, levels, 3))
+            _down_and_up(*arrays, means, lines, tally, every, turn, base, top, bottom)
+            return tally
 
-        together = 1 if count > 1 else 2 * levels - 1  # a pass needs all pieces of the one before
-        for first in range(0, 2 * levels - 1, together):
-            in_threads(partial(work, first, first + together), range(count))
+        strips = spans(-(-height // (_THINNEST * margin)), planes.size)
+        lost, seen = reduce(np.add, in_threads(work, strips))
         self._calls += 1
-        lost, seen = tallies.sum(axis=0)
         lost /= np.maximum(seen, 1)
         self._kept, by_scale = 1 - lost, lost.sum(axis=1) / 3
         return Denoised(x, 1 - float((by_scale * shares).sum()), tuple(by_scale.tolist()))
@@ -79,95 +82,83 @@ def _mirrored(pixels: int, margin: int) -> Array:
 
 
 @kernel
-def _passes(
+def _down_and_up(
     planes: Array,
-    means: Array,
-    deepest: Array,
     x: Array,
     rows: Array,
     columns: Array,
     table: Array,
     weights: Array,
+    means: Array,
     lines: Array,
     tally: Array,
     every: int,
     turn: int,
-    first: int,
-    last: int,
-    piece: int,
-    pieces: int,
+    base: int,
+    top: int,
+    bottom: int,
 ) -> None:
-    """Down the levels and up again, for one piece of the rows. What a level removes takes the place
-    of the next one's means. The first `len(x)` planes are shrunk, and the rest only guide.
+    """The rows of `x` from `top` to `bottom`. Planes beyond those of `x` only guide.
 
-    A level's squares have their corners `step` apart, and square w of an axis covers w − step and
-    w. Their rows make two tilings. Unless `turn` is negative, it picks one that is left out.
+    `means` has the rows of each deeper level from `base` on, and later what the level before that
+    removes. A level's squares have their corners `step` apart, and square w of an axis covers
+    w − step and w. Their rows make two tilings, of which a `turn` from 0 up leaves one out.
     """
-    bottom = len(means)
-    for done in range(first, last):
-        depth = done if done < bottom else 2 * bottom - done
+    deepest, height = len(means) - 1, planes.shape[1]
+    margin = 1 << deepest
+    for done in range(2 * deepest + 1):
+        depth = min(done, 2 * deepest - done)
         step, kind = 1 << depth, min(depth, 1)
-        fine = means[depth - 1] if depth else planes
-        height = fine.shape[1] + (done == 0)
-        start, stop = height * piece // pieces, height * (piece + 1) // pieces
-        near, far = (1 << bottom) - step, (1 << bottom) - step // 2
-        if done < bottom:
-            _average(
-                fine,
-                means[depth],
-                rows[kind, near + step // 2 :],
-                columns[kind, near:],
-                lines[0, 0],
-                step,
-                start,
-                stop,
-            )
+        fine, first = means[depth - 1] if depth else planes, base * kind
+        down, across = rows[kind, margin - step :], columns[kind, margin - step :]
+        if done < deepest:
+            reach = 2 * margin - step
+            for plane in range(len(fine)):
+                for i in range(max(top - reach, 0), min(bottom + reach, height + 1)):
+                    for side in range(2):
+                        row = fine[plane, down[i + step // 2 + side * step] - first]
+                        _extend(row, across, step, lines[0, side])
+                    _average(lines[0], step, means[depth, plane, i - base])
             continue
-        coarse = means[depth + 1] if depth + 1 < bottom else deepest
-        removed = x if depth == 0 else means[depth] if depth < bottom else deepest
+        start, stop = max(top - step // 2 + kind, 0), min(bottom + step // 2, height + kind)
+        removed, near = means[depth] if depth else x, margin - step // 2
         skipped = (turn ^ turn >> depth + 1) & 1 if turn >= 0 else 2
         squares, share = fine.shape[2] + step, np.float32(0.25 if turn < 0 else 0.5)
-        low, live = lines[-1, 0], lines[-1, 1]
+        energy, low, live = lines[-2], lines[-1, 0], lines[-1, 1]
         for j in range(np.uint64(len(low))):
             low[j], live[j] = 0, j < squares
         for w in range(start, stop + step):
             if w // step % 2 == skipped:
                 for part in range(len(x) * (w < stop)):
-                    lower = removed[part, w]
+                    lower = removed[part, w - first]
                     for j in range(np.uint64(len(lower))):
                         lower[j] = 0
                 continue
             for plane in range(len(fine)):
                 for side in range(2):
-                    row = fine[plane, rows[kind, near + w + side * step]]
-                    _extend(row, columns[kind, near:], step, lines[plane, 3 + side])
-                _details(lines[plane], lines[-2], weights[depth], squares, step, min(plane, 1))
-            if w < stop and (w - start) % every == 0:
-                for band in range(3):
-                    lost = _lost(
-                        lines[0, band],
-                        lines[-2, band],
-                        live,
-                        table,
-                        weights[depth, band],
-                        squares,
-                        len(x),
-                    )
+                    row = fine[plane, down[w + side * step] - first]
+                    _extend(row, across, step, lines[plane, 3 + side])
+                _details(lines[plane], energy, weights[depth], squares, step, min(plane, 1))
+            counted = top <= w < (bottom if bottom < height else stop) and (w - top) % every == 0
+            for band in range(3):
+                if counted:
+                    weight, whole = weights[depth, band], energy[band]
+                    lost = _lost(lines[0, band], whole, live, table, weight, squares, len(x))
                     tally[0, depth, band] += lost
                     tally[1, depth, band] += squares
-            for band in range(3):
                 _shrink(lines, band, table[0], squares, len(x))
             for part in range(len(x)):
-                if depth < bottom:
-                    _extend(coarse[part, rows[1, far + w]], columns[1, far:], step // 2, low)
-                lower = removed[part, w] if w < stop else lines[-1, 2]
-                upper = removed[part, w - step] if w - step >= start else lines[-1, 3]
+                if depth < deepest:
+                    row = means[depth + 1, part, rows[1, near + w] - base]
+                    _extend(row, columns[1, near:], step // 2, low)
+                lower = removed[part, w - first] if w < stop else lines[-1, 2]
+                upper = removed[part, w - step - first] if w - step >= start else lines[-1, 3]
                 _spread(low, lines[part], upper, lower, fine.shape[2], step, share)
-        for part in range(len(x) * (depth == 0)):
-            for w in range(start, stop):
-                row, lower = planes[part, w], x[part, w]
-                for j in range(np.uint64(len(row))):
-                    lower[j] = row[j] - lower[j]
+    for part in range(len(x)):
+        for w in range(top, bottom):
+            row, lower = planes[part, w], x[part, w]
+            for j in range(np.uint64(len(row))):
+                lower[j] = row[j] - lower[j]
 
 
 @helper
@@ -181,27 +172,12 @@ def _extend(row: Array, columns: Array, margin: int, line: Array) -> None:
 
 
 @helper
-def _average(
-    fine: Array,
-    coarse: Array,
-    rows: Array,
-    columns: Array,
-    line: Array,
-    step: int,
-    start: int,
-    stop: int,
-) -> None:
-    """The mean of each square."""
-    left, right = line[step // 2 :], line[step // 2 + step :]
-    for part in range(len(fine)):
-        for i in range(start, stop):
-            out = coarse[part, i]
-            _extend(fine[part, rows[i]], columns, step, line)
-            for j in range(len(out)):
-                out[j] = left[j] + right[j]
-            _extend(fine[part, rows[i + step]], columns, step, line)
-            for j in range(len(out)):
-                out[j] = (out[j] + (left[j] + right[j])) * np.float32(0.25)
+def _average(pair: Array, step: int, means: Array) -> None:
+    """Of the squares between two lines."""
+    upper, lower = pair[0, step // 2 :], pair[1, step // 2 :]
+    for j in range(np.uint64(len(means))):
+        k = j + np.uint64(step)
+        means[j] = ((upper[j] + upper[k]) + (lower[j] + lower[k])) * np.float32(0.25)
 
 
 @helper

@@ -44,11 +44,8 @@ class HaarDct(Prior):
     def denoise(self, r: Array, shrinkage: Shrinkage, guides: Array | None = None) -> Denoised:
         shrinkage, mix = replace(shrinkage, blur=_BLUR), self.mix
         haar = self._haar.denoise(r, shrinkage, guides)
-        x, lost = _in_windows(r, shrinkage, guides, self._turn)
+        x, lost = _in_windows(r, shrinkage, guides, self._turn, haar.x, mix)
         self._turn = (self._turn + _GRIDS) % len(GRIDS)
-        x -= haar.x
-        x *= mix
-        x += haar.x
         by_scale = np.multiply(haar.removed, 1 - mix)
         by_scale[: len(_SCALES)] += [mix * lost[own].mean() for own in _SCALES]
         divergence = (1 - mix) * haar.divergence + mix * (1 - lost.mean())
@@ -61,16 +58,16 @@ class HaarDct(Prior):
 def lead_of_cosines(x: Array, shrinkage: Shrinkage) -> float:
     """log₂ of how many of Haar's coefficients survive for each of the cosines', on the scales that
     both have. It is near 0 or above for a photograph, and near −1 for flat regions."""
-    removed = CycleSpin(Layout(len(_SCALES))).denoise(x, shrinkage).removed
+    spare, _, removed = CycleSpin(Layout(len(_SCALES))).denoise(x, shrinkage)
     steps = sum((1 - lost) * own.mean() for lost, own in zip(removed, _SCALES, strict=False))
-    cosines = 1 - 1 / AREA - _in_windows(x, shrinkage, None, 0)[1].mean()
+    cosines = 1 - 1 / AREA - _in_windows(x, shrinkage, None, 0, spare, 1.0)[1].mean()
     return math.log2((max(steps, 0) + 1e-4) / (max(cosines, 0) + 1e-4))
 
 
 def _in_windows(
-    r: Array, shrinkage: Shrinkage, guides: Array | None, turn: int
+    r: Array, shrinkage: Shrinkage, guides: Array | None, turn: int, onto: Array, mix: float
 ) -> tuple[Array, Array]:
     planes = r if guides is None else np.vstack([r, guides])
     units, table = np.full(AREA, shrinkage.theta**2), prox_table(shrinkage)
     counts, grids = np.ones(len(planes)), GRIDS[turn : turn + _GRIDS]
-    return shrunk(planes, counts, len(r), units, table, grids, _SHARING)
+    return shrunk(planes, counts, len(r), units, table, grids, _SHARING, onto, mix)

@@ -44,6 +44,8 @@ def shrunk(
     table: Array,
     grids: Sequence[tuple[int, int]],
     sharing: float,
+    onto: Array | None = None,
+    mix: float = 1.0,
 ) -> tuple[Array, Array]:
     """The first `parts` of `planes` after the shrinkage, and the mean share of a small change that
     is removed at each of the 8×8 frequencies. The mean of a window passes unchanged.
@@ -51,9 +53,11 @@ def shrunk(
     A coefficient's energy is the sum of its squares in all the planes, each times its entry of
     `counts`, over the frequency's entry of `units`. The share `sharing` of that is replaced by the
     mean of the four frequencies beside it. The `table` then says how much of it is removed.
+
+    With `onto`, the result has the share `mix` in a mean with that image, and takes its place.
     """
     planes = np.ascontiguousarray(planes, np.float32)
-    out = np.empty((parts, *planes.shape[1:]), np.float32)
+    out = np.zeros((parts, *planes.shape[1:]), np.float32) if onto is None else onto
     columns, strips = _strips(planes.shape[1:])
     across = len(columns) // SIDE
     scales = np.outer(counts, 1 / units).astype(np.float32)
@@ -69,7 +73,7 @@ def shrunk(
         scratch, tally = np.zeros((len(planes) + 4, _BATCH), np.float32), np.zeros(AREA + 1)
         starts = _starts(tuple(grids), across, length)
         _shrink(given, sums, starts, windows, _BASIS, scales, sharing, table, scratch, tally)
-        _gather(sums, across, out, top, bottom)
+        _gather(sums, across, out, float(mix), top, bottom)
         return tally
 
     tally = reduce(np.add, in_threads(work, strips))
@@ -110,7 +114,7 @@ def _deal(planes: Array, rows: Array, columns: Array, dealt: Array) -> None:
 
 
 @kernel
-def _gather(sums: Array, across: int, out: Array, top: int, bottom: int) -> None:
+def _gather(sums: Array, across: int, out: Array, mix: float, top: int, bottom: int) -> None:
     """The last of `sums` holds the weights."""
     length, weights = sums.shape[1] // AREA, sums[len(out)]
     for part in range(len(out)):
@@ -120,9 +124,10 @@ def _gather(sums: Array, across: int, out: Array, top: int, bottom: int) -> None
                 start = np.uint64((i % SIDE * SIDE + place) * length + (i // SIDE + 1) * across + 1)
                 count = np.uint64((len(row) - place + SIDE - 1) // SIDE)
                 for j in range(start, start + count):
-                    own[j] /= weights[j]
+                    own[j] *= np.float32(mix) / weights[j]
                 for j in range(count):
-                    row[np.uint64(SIDE) * j + np.uint64(place)] = own[start + j]
+                    k = np.uint64(SIDE) * j + np.uint64(place)
+                    row[k] = row[k] * np.float32(1 - mix) + own[start + j]
 
 
 @helper

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array, Shape, single
 from lqla_cli.sensing.base import Design, ImageOperator, Problem, scatter
 from lqla_cli.sensing.repeats import Repeats
 from lqla_cli.sensing.rows import Rows, on_grid
@@ -86,7 +87,7 @@ class FourierOperator(ImageOperator):
 
     def surviving(self, width: int) -> Array:
         down, across = (
-            ((np.sinc(width * cycles) / np.sinc(cycles)) ** 2)[places]
+            single((np.sinc(width * cycles) / np.sinc(cycles)) ** 2).take(places)
             for cycles, places in zip(
                 map(np.fft.fftfreq, self.shape), np.divmod(self._rows, self.shape[1]), strict=True
             )
@@ -108,11 +109,11 @@ class _OfReal(FourierOperator):
         self._real = np.flatnonzero(rows == opposite)
         self._real_repeats = Repeats(rows[self._real])
         self.norm_squared = max(
-            self._repeats.most / 2, self._repeats.counts[self._real].max(initial=0).item()
+            self._repeats.most / 2, self._real_repeats.most * bool(len(self._real))
         )
         self._half, width = (shape[0], shape[1] // 2 + 1), shape[1]
         beyond = rows % width >= self._half[1]
-        self._signs = 1 - 2 * beyond.astype(np.float32)
+        self._signs = 1 - 2 * beyond.astype(np.int8)
         self._places = self._in_half(np.where(beyond, opposite, rows))
         self._edge = np.flatnonzero(2 * rows % width == 0)
         """The rows in those columns of the half that hold −k too."""
@@ -123,23 +124,20 @@ class _OfReal(FourierOperator):
         return down * self._half[1] + across
 
     def forward(self, x: Array) -> Array:
-        from scipy import fft
-
-        half = _along(fft.rfft, x, 2, np.empty((len(x), *self._half), np.result_type(x, 1j)))
-        y = _along(fft.fft, half, 1, half).reshape(len(x), -1).take(self._places, axis=1)
+        half = _along(np.fft.rfft, x, -1, np.empty((len(x), *self._half), np.result_type(x, 1j)))
+        y = _along(np.fft.fft, half, -2, half).reshape(len(x), -1).take(self._places, axis=1)
         y.imag *= self._signs
         return y
 
     def adjoint(self, y: Array) -> Array:
-        from scipy import fft
-
         y = y * (0.5 + 0j)
         y.imag *= self._signs
         half = scatter(y, self._places, self._half[0] * self._half[1])
         for own, values in zip(half, y, strict=True):
             np.add.at(own, self._mirrored, values[self._edge].conj())
         half, x = half.reshape(len(y), *self._half), np.empty((len(y), *self.shape), y.real.dtype)
-        return _along(partial(fft.irfft, n=self.shape[1]), _along(fft.ifft, half, 1, half), 2, x)
+        _along(np.fft.ifft, half, -2, half)
+        return _along(partial(np.fft.irfft, n=self.shape[1]), half, -1, x)
 
     def relax(self, e: Array, gamma: float) -> Array:
         relaxed, real = self._repeats.relax(e, gamma / 2), self._real
@@ -149,17 +147,18 @@ class _OfReal(FourierOperator):
         return relaxed
 
     def describe(self) -> Rows:
-        return replace(self._grid(), families=self._families, conjugate=self._conjugate)
+        grid, repeats = self._grid(), self._repeats
+        return replace(grid, families=self._families, conjugate=self._conjugate, grouped=repeats)
 
 
 def _along(transform: Callable[..., Array], planes: Array, axis: int, out: Array) -> Array:
-    """`out`, with the orthonormal `transform` along axis 1 or 2."""
+    """`out`, with the orthonormal `transform` along axis −1 or −2."""
 
     def work(span: tuple[int, int]) -> None:
-        part = (slice(None),) * (3 - axis) + (slice(*span),)
-        out[part] = transform(planes[part], axis=axis, norm="ortho")
+        part: Any = (..., slice(*span), *[slice(None)] * (axis == -1))
+        transform(planes[part], axis=axis, norm="ortho", out=out[part])
 
-    in_threads(work, spans(planes.shape[3 - axis], planes.size))
+    in_threads(work, spans(planes.shape[-3 - axis], planes.size))
     return out
 
 
@@ -186,6 +185,6 @@ def find_echo(shape: Shape, rows: Array, y: Array) -> tuple[int, int]:
 
 def fft2(planes: Array, forward: bool) -> Array:
     """The orthonormal transform over the last two axes, or its inverse, in the same precision."""
-    from scipy import fft
-
-    return (fft.fft2 if forward else fft.ifft2)(planes, norm="ortho")
+    transform = np.fft.fft if forward else np.fft.ifft
+    out = _along(transform, planes, -1, np.empty(planes.shape, np.result_type(planes, 1j)))
+    return _along(transform, out, -2, out)

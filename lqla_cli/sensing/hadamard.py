@@ -1,11 +1,11 @@
 """Hadamard patterns, as a single-pixel camera shows them, by a fast transform."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array, Shape, single
 from lqla_cli.compiled import kernel
 from lqla_cli.errors import LqlaError, check_choice
 from lqla_cli.sensing.base import Design, ImageOperator, Problem, scatter
@@ -128,22 +128,33 @@ class HadamardOperator(ImageOperator):
         return self._repeats.relax(e, gamma)
 
     def describe(self) -> Rows:
+        return self._described
+
+    @cached_property
+    def _changes(self) -> tuple[Array, Array]:
+        down, across = self._design.frequencies(self.shape, self._rows)
+        kind = np.min_scalar_type(max(self.shape))
+        return down.astype(kind), across.astype(kind)
+
+    @cached_property
+    def _described(self) -> Rows:
         if self._design.permutation is not None:
             return Rows(dense=True, families=self._repeats.families)
-        down, across = changes = self._design.frequencies(self.shape, self._rows)
-        grid = on_grid(down, across, self._design.grid(self.shape), changes)
-        symmetric = (down % 2 == 0) & (across % 2 == 0)
+        down, across = (own.astype(int) for own in self._changes)
+        grid = on_grid(down, across, self._design.grid(self.shape), (down, across))
+        symmetric = (down | across) & 1 == 0
         return replace(grid, kinds=(*grid.kinds, symmetric), families=self._repeats.families)
 
     def surviving(self, width: int) -> Array | float:
         if self._design.permutation is not None:
             return super().surviving(width)
-        share, changes = 1.0, self._design.frequencies(self.shape, self._rows)
-        for count, side in zip(changes, self._design.grid(self.shape), strict=True):
+        shares = []
+        for changes, side in zip(self._changes, self._design.grid(self.shape), strict=True):
             # Exact while a window meets at most one change of sign, and a fair guess beyond.
-            met = width * count / side
-            share *= (1 - 2 / 3 * (1 - width**-2) * np.minimum(met, 1)) / np.maximum(met, 1) ** 2
-        return share
+            met = np.arange(side) * (width / side)
+            share = (1 - 2 / 3 * (1 - width**-2) * np.minimum(met, 1)) / np.maximum(met, 1) ** 2
+            shares.append(single(share).take(changes))
+        return shares[0] * shares[1]
 
 
 def _multiply(signals: Array) -> None:

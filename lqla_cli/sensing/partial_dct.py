@@ -19,13 +19,16 @@ from lqla_cli.threads import in_threads, spans
 
 _PAD = 8
 """Complex values added to each line, so that a column's entries do not share a cache set."""
+_STEP = 64
 
 
 @dataclass(frozen=True)
 class _Plan:
     """Tables and work space in one precision."""
 
-    twiddle: Array
+    coarse: Array
+    fine: Array
+    """The twiddle of column j is the product of entry j // `_STEP` and entry j % `_STEP`."""
     phase: Array
     packed: Array
     spectrum: Array
@@ -39,7 +42,7 @@ class PartialDct(Operator):
         self._n1 = n1 = next(k for k in range(math.isqrt(n), 0, -1) if n % k == 0)
         self._n2 = n2 = n // n1
         self._half = n1 // 2 + 1
-        self._rows = rows = rows.astype(np.int32 if 2 * n < 2**31 else np.int64)
+        self._rows = rows = rows.astype(np.int32 if 2 * n < 2**31 else np.int64, copy=False)
         line, place = self._locate(np.where(self._mirrored(), n - rows, rows))
         # Measurements are visited line by line, while that line's transform is in the cache.
         self._order = np.argsort(line.astype(np.min_scalar_type(n1)), kind="stable")
@@ -77,13 +80,14 @@ class PartialDct(Operator):
     def _plan(self, real: np.dtype) -> _Plan:
         if real not in self._plans:
             (n,), n2, rows = self.shape, self._n2, self._rows
-            turns = np.multiply.outer(np.arange(self._half), -2 * np.pi / n * np.arange(n2))
+            turns = -2 * np.pi / n * np.arange(self._half)[:, None]
+            coarse, fine = turns * np.arange(0, n2, _STEP), turns * np.arange(_STEP)
             angle = (rows * (np.pi / (2 * n))).astype(real)
             size = np.where(rows == 0, *np.sqrt([1, 2]).astype(real))
             phase = [size * np.cos(angle), np.where(self._mirrored(), -size, size) * np.sin(angle)]
-            turns = turns.astype(real)
             self._plans[real] = _Plan(
-                twiddle=np.stack([np.cos(turns), np.sin(turns)], axis=1) / 2,
+                coarse=np.stack([np.cos(coarse), np.sin(coarse)], axis=1).astype(real),
+                fine=np.stack([np.cos(fine), np.sin(fine)], axis=1).astype(real) / 2,
                 phase=np.stack([part[self._order] for part in phase]),
                 packed=np.zeros((self._n1, 2 * ((n2 + 1) // 2 + _PAD)), real),
                 spectrum=np.zeros((self._half, 2 * (n2 + _PAD)), real),
@@ -105,14 +109,16 @@ class PartialDct(Operator):
         def work(span: tuple[int, int]) -> None:
             lines = plan.spectrum[slice(*span)]
             tables = (values, plan.spectrum.reshape(-1), plan.phase, self._order, self._places)
+            spare = np.empty((2, self._n2 + _STEP), plan.fine.dtype)
+            grids = (plan.packed, plan.spectrum, plan.coarse, plan.fine, spare)
             first, last = self._first[list(span)]
             if inverse:
                 lines.fill(0)
                 _sample(*tables, first, last, inverse)
                 _fft(_complex(lines)[:, : self._n2], 1, inverse)
-                _twiddle(plan.packed, plan.spectrum, plan.twiddle, *span, inverse)
+                _twiddle(*grids, *span, inverse)
             else:
-                _twiddle(plan.packed, plan.spectrum, plan.twiddle, *span, inverse)
+                _twiddle(*grids, *span, inverse)
                 _fft(_complex(lines)[:, : self._n2], 1, inverse)
                 _sample(*tables, first, last, inverse)
 
@@ -153,18 +159,24 @@ def _reorder(signal: Array, packed: Array, start: int, stop: int, inverse: bool)
 
 @kernel
 def _twiddle(
-    packed: Array, spectrum: Array, twiddle: Array, start: int, stop: int, inverse: bool
+    packed: Array,
+    spectrum: Array,
+    coarse: Array,
+    fine: Array,
+    spare: Array,
+    start: int,
+    stop: int,
+    inverse: bool,
 ) -> None:
     """Part the spectra of the two real columns in each complex one, and apply the twiddle."""
-    n1, n2 = len(packed), twiddle.shape[2]
+    n1, n2, cos, sin = len(packed), spare.shape[1] - _STEP, spare[0], spare[1]
     for k in range(start, stop):
-        a, b, line, cos, sin = (
-            packed[k],
-            packed[(n1 - k) % n1],
-            spectrum[k],
-            twiddle[k, 0],
-            twiddle[k, 1],
-        )
+        a, b, line = packed[k], packed[(n1 - k) % n1], spectrum[k]
+        for step in range(coarse.shape[2]):
+            c, s = coarse[k, 0, step], coarse[k, 1, step]
+            for j in range(fine.shape[2]):
+                cos[_STEP * step + j] = c * fine[k, 0, j] - s * fine[k, 1, j]
+                sin[_STEP * step + j] = s * fine[k, 0, j] + c * fine[k, 1, j]
         pairs, alone = n2 // 2, 2 * k % n1 == 0
         if not inverse:
             for j in range(pairs):

@@ -11,8 +11,8 @@ from lqla_cli.arrays import Array, energy, single
 from lqla_cli.errors import LqlaError
 from lqla_cli.sensing.base import Operator
 from lqla_cli.sensing.linear import largest_eigenvalue
-from lqla_cli.sensing.resolvents import Inverse, Spectrum
-from lqla_cli.threads import in_threads, spans
+from lqla_cli.sensing.resolvents import Inverse, Spectrum, product
+from lqla_cli.threads import in_threads
 
 SMALL = 2**22
 """The entries of a matrix that may be copied freely."""
@@ -84,10 +84,10 @@ class _Small(_Dense):
         self.norm_squared = self._largest()
 
     def forward(self, x: Array) -> Array:
-        return _product(x, self._like(x).T)
+        return product(x, self._like(x).T)
 
     def adjoint(self, y: Array) -> Array:
-        return _product(y.conj(), self._like(y)).conj()
+        return product(y.conj(), self._like(y)).conj()
 
     @cached_property
     def _single(self) -> Array:
@@ -95,14 +95,6 @@ class _Small(_Dense):
 
     def _like(self, values: Array) -> Array:
         return self._single if values.real.dtype == np.float32 else self._matrix
-
-
-def _product(blocks: Array, matrix: Array) -> Array:
-    """Many blocks are shared between the threads."""
-    out = np.empty((len(blocks), matrix.shape[1]), np.result_type(blocks, matrix))
-    pieces = [slice(*span) for span in spans(len(blocks), len(blocks) * max(matrix.shape) // 4)]
-    in_threads(lambda own: np.matmul(blocks[own], matrix, out=out[own]), pieces)
-    return out
 
 
 class _Large(_Dense):

@@ -4,7 +4,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, single
 from lqla_cli.sensing.base import conjugate_gradients
-from lqla_cli.threads import in_threads
+from lqla_cli.threads import in_threads, spans
 
 _USUAL = 6.0
 """The γ of `Inverse` at the typical gain. Most that are asked for lie within a factor of 3."""
@@ -12,6 +12,14 @@ _EVEN = 30.0
 """With an eigenvalue further above the others, as 0/1 patterns have, rounding would swamp them."""
 _TILE = 512
 """Rows that are multiplied at a time."""
+
+
+def product(blocks: Array, matrix: Array) -> Array:
+    """Many blocks are shared between the threads."""
+    out = np.empty((len(blocks), matrix.shape[1]), np.result_type(blocks, matrix))
+    pieces = [slice(*span) for span in spans(len(blocks), len(blocks) * max(matrix.shape) // 4)]
+    in_threads(lambda own: np.matmul(blocks[own], matrix, out=out[own]), pieces)
+    return out
 
 
 class Spectrum:
@@ -32,6 +40,8 @@ class Spectrum:
         vectors, kept = self._vectors, 1 / (1 + gamma * self._values)
         if e.real.dtype == np.float32 and self._single is not None:
             vectors, kept = self._single, single(kept)
+        if len(e) > 2 * len(vectors) and not self._tall:  # then one product is less than two
+            return product(e, vectors.conj() * kept @ vectors.T).astype(e.dtype, copy=False)
         modes = (e.conj() @ vectors).conj()
         if self._tall:
             return (e - modes * (1 - kept) @ vectors.T).astype(e.dtype)

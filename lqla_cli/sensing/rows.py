@@ -39,11 +39,13 @@ class Rows:
     """For patterns that light only a few pixels, as a raster's do: about how many."""
     gratings: bool = True
     """Whether a regular pattern in the scene may put its energy in one row alone."""
+    grouped: Repeats | None = None
+    """The families as `Repeats`, if the operator has those anyway."""
 
     @cached_property
     def repeats(self) -> Repeats:
         assert self.families is not None
-        return Repeats(self.families, self.conjugate)
+        return self.grouped or Repeats(self.families, self.conjugate)
 
     def only(self, kept: Array) -> "Rows":
         """The description of the rows where `kept` is true."""
@@ -74,13 +76,17 @@ def on_grid(down: Array, across: Array, shape: Shape, places: tuple[Array, Array
     the grid, which is read out by rows or by columns, whatever the order of the file."""
     side = min(shape)
     frequency = np.hypot(down * (side / shape[0]), across * (side / shape[1]))
+    lines = (places[1] * shape[0] + places[0], places[0] * shape[1] + places[1])
     return Rows(
         frequency=np.maximum(frequency, side / max(shape)).astype(np.float32),
         rank=((down + 1) * (across + 1)).astype(np.float32),
         kinds=(down == 0, across == 0),
         sweeps=(
             AS_STORED,
-            stable_order(places[1] * shape[0] + places[0]),
-            stable_order(places[0] * shape[1] + places[1]),
+            *(stable_order(own).astype(np.int32) for own in lines if not _rises(own)),
         ),
     )
+
+
+def _rises(keys: Array) -> bool:
+    return bool(np.all(keys[1:] >= keys[:-1]))

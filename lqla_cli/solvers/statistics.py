@@ -11,7 +11,12 @@ _SAMPLE = 16384
 
 def sample(values: Array, most: int = _SAMPLE) -> Array:
     """At most about `most` entries of each row, evenly spread."""
-    return values[..., :: values.shape[-1] // most | 1]
+    return values[..., :: stride_for(values.shape[-1], most)]
+
+
+def stride_for(count: int, most: int = _SAMPLE) -> int:
+    """That of a `sample`. It is odd, so that it does not keep to a few columns of an image."""
+    return count // most | 1
 
 
 def median(values: Array) -> Array:

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.blending import blended
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import sample, strips
@@ -72,10 +73,8 @@ class MessagePassing:
             if settled := change < 1e-6 or (stalled and k > max(schedule.searches, default=0)):
                 break
             self.model.adapt(x)
-            a = a[:, None, None]
-            r1 *= -damping * a / (1 - a)
-            r1 += damping / (1 - a) * x
-            r1 += (1 - damping) * self.r2
+            for c, share in enumerate(damping / (1 - a)):
+                r1[c] = blended((-share * a[c], r1[c]), (share, x[c]), (1 - damping, self.r2[c]))
             self.r2 = r1
             del back  # or its limits would lie beside the next round's
         return replace(best, settled=settled, flat=is_flat(best.x[0], self.error))

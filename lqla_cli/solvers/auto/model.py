@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape, energy, on_canvas, single, smallest
+from lqla_cli.memory import give_back
 from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
@@ -145,11 +146,18 @@ class Model(Operator):
         return np.einsum("ck,k...->c...", self._mixing, components)
 
     def flat_image(self) -> Array:
-        """The constant image that fits best."""
-        return self.to_components(self._levels)[:, :, None] * self._ones()
+        """The constant image that fits best. It may be read-only, and then takes no room."""
+        levels = self.to_components(self._levels)[:, :, None]
+        if self.shape != self.problem.shape:
+            return levels * self._ones()
+        complex_image = self.problem.operator.complex_image
+        return np.broadcast_to(
+            levels * (1 + 0j) if complex_image else levels, (len(levels), *self.shape)
+        )
 
     def image(self, x: Array) -> Array:
         """`x` as channels, in the problem's units. Without its mean, its darkest part is zero."""
+        give_back(self._pixels)
         image = self.to_channels(self.cropped(x)) * np.float64(self.x_unit)
         if self._carrier is not None:
             image *= self._carrier
@@ -163,6 +171,7 @@ class Model(Operator):
 
     def use(self, prior: type[Prior]) -> None:
         """Take new priors of this kind."""
+        give_back(self._pixels)
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
         operator = self.problem.operator

@@ -1,12 +1,15 @@
 """How much white noise the measurements hold, and what it looks like in the image."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import sample
+from lqla_cli.solvers.statistics import sample, stride_for
 
 GENTLE = 10.0
 """The curvature of the least squares that a filter follows. Orthonormal rows are met at any. With
@@ -17,6 +20,8 @@ _FLAT = 0.15
 """The share of a picture that has none to speak of."""
 _QUIET = 0.05
 """The share of the rows that hold little but noise."""
+_OF_A_DRAW: WeakKeyDictionary[Model, Array] = WeakKeyDictionary()
+"""`_finest` of `_draw`, for each model in use."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +33,15 @@ class Noise:
 
 
 def noise_in(verdict: Verdict, predicted: Array) -> Noise:
+    model, variances = verdict.model, noise_variances(verdict, predicted)
+    deviations = np.sqrt(variances, dtype=np.float32)[:, None]
+    return Noise(variances, model.least_squares(_draw(model) * deviations, GENTLE))
+
+
+def noise_variances(verdict: Verdict, predicted: Array) -> Array:
     """The least of three upper bounds: the quietest rows' error, the gaps between repeated rows,
     and the noise that would alone give the linear image its finest detail."""
     model = verdict.model
-    draws = np.random.Generator(np.random.PCG64(0)).standard_normal((2, *model.y.shape), np.float32)
-    unit = (draws[0] + 1j * draws[1]) / 2**0.5 if np.iscomplexobj(model.y) else draws[0]
     variances = np.array(
         [
             min(float(np.quantile(sample(trust.variance), _QUIET)), trust.pairs.variance / 2)
@@ -40,15 +49,25 @@ def noise_in(verdict: Verdict, predicted: Array) -> Noise:
         ]
     )
     if min(model.problem.shape) >= 4 * _ORDER:
-        found, usual = (
-            _finest(model.to_channels(model.cropped(model.least_squares(y))))
-            for y in (verdict.repaired(predicted, verdict.belief), unit)
-        )
-        variances = np.minimum(variances, (found / np.maximum(usual, 1e-30, dtype=float)) ** 2)
-    deviations = np.sqrt(variances, dtype=np.float32)[:, None]
-    return Noise(variances, model.least_squares(unit * deviations, GENTLE))
+        found = _finest(model, verdict.repaired(predicted, verdict.belief))
+        if model not in _OF_A_DRAW:
+            _OF_A_DRAW[model] = np.maximum(_finest(model, _draw(model)), 1e-30, dtype=float)
+        variances = np.minimum(variances, (found / _OF_A_DRAW[model]) ** 2)
+    return variances
 
 
-def _finest(image: Array) -> Array:
-    detail = np.diff(np.diff(image, _ORDER, 1), _ORDER, 2)
-    return np.quantile(np.abs(sample(detail.reshape(len(image), -1))), _FLAT, axis=1)
+def _draw(model: Model) -> Array:
+    """A fixed one, of unit variance."""
+    parts, random = 1 + np.iscomplexobj(model.y), np.random.Generator(np.random.PCG64(0))
+    draws = random.standard_normal((parts, *model.y.shape), np.float32)
+    return (draws[0] + 1j * draws[1]) / 2**0.5 if parts == 2 else draws[0]
+
+
+def _finest(model: Model, y: Array) -> Array:
+    """The size of the finest detail in the flatter parts of the linear image."""
+    image = model.to_channels(model.cropped(model.least_squares(y)))
+    squares = sliding_window_view(image, (_ORDER + 1, _ORDER + 1), (1, 2))
+    count = squares.shape[1] * squares.shape[2]
+    down, across = np.divmod(np.arange(0, count, stride_for(count)), squares.shape[2])
+    detail = np.diff(np.diff(squares[:, down, across], _ORDER, 2), _ORDER, 3)
+    return np.quantile(np.abs(detail[:, :, 0, 0]), _FLAT, axis=1)

@@ -8,14 +8,12 @@ from functools import partial
 import numpy as np
 
 from lqla_cli.arrays import Array, stable_order
+from lqla_cli.compiled import helper, kernel
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, density, gaussian_quantile
-from lqla_cli.solvers.auto.posterior import LONE
-from lqla_cli.threads import in_threads
-
-_PIECE = 2**15
-"""Pairs that are weighed at a time, which bounds the memory."""
+from lqla_cli.solvers.auto.posterior import ABSORBED, CALM, LONE, MASKED, PEAK, RUN
+from lqla_cli.threads import in_threads, spans
 
 
 class Pairs:
@@ -26,13 +24,14 @@ class Pairs:
         if rows.families is None:
             return
         order = stable_order(rows.families)
-        order = order[~np.isin(order, doubted)]
+        if len(doubted):
+            order = order[~np.isin(order, doubted)]
         same = np.flatnonzero(np.diff(rows.families[order]) == 0)
         if len(same) < WINDOW // 4:  # too few to tell how closely honest ones agree
             return
-        partners = np.full(len(y), -1)
+        partners = np.full(len(y), -1, np.int32)
         partners[order[same + 1]], partners[order[same]] = order[same], order[same + 1]
-        self.own = np.flatnonzero(partners >= 0)
+        self.own = np.flatnonzero(partners >= 0).astype(np.int32)
         self._other, y = partners[self.own], _aligned(y, rows)
         gaps = np.abs(y[self.own] - y[self._other]).astype(float) ** 2
         self.variance = float(np.quantile(gaps, 0.25)) / gaussian_quantile(0.25, parts) + FLOOR
@@ -42,75 +41,101 @@ class Pairs:
             return
         z = gaps / self.variance + FLOOR
         area = (z * self.variance) ** (parts / 2)
-        self._agreement = density(z, parts, 4) / area
-        self._bins, self._per_area = c.bins(gaps), c.stands_out(z / 4) / area
+        self._gaps = np.array(
+            [gaps, density(z, parts, 4) / area, c.stands_out(z / 4) / area], np.float32
+        )
+        """Squared; their density if both are honest; and what turns a table's rate into one."""
 
     def weigh(
         self, likely: Array, errors: Array, variance: Array, inside: Array, table: Array
     ) -> None:
         """Turn the likelihoods of each row's own residual into those given its partner's."""
-        pieces = [slice(k, k + _PIECE) for k in range(0, len(self.own), _PIECE)]
-        found = in_threads(partial(self._weighed, likely, errors, variance, inside, table), pieces)
-        likely[:, self.own] = np.hstack(found)
+        witness = np.empty((len(self.own), 2))
+        rows = (likely, errors, variance, inside, table, self.own, self._other, self._gaps, witness)
 
-    def _weighed(
-        self,
-        likely: Array,
-        errors: Array,
-        variance: Array,
-        inside: Array,
-        table: Array,
-        piece: slice,
-    ) -> Array:
-        both, swept = np.array([self.own[piece], self._other[piece]]), inside[self._other[piece]]
-        (own, other), bins, per_area = (0, 1), self._bins[piece], self._per_area[piece]
-        likely, errors = likely.take(both, axis=1), errors[both]
-        calm, peak, lone, absorbed, masked, run = likely.astype(float)
-        hidden = table[c.LONE_HIDDEN, c.bins(variance[both].ravel())].reshape(both.shape)
-        # Between partners even an error that is too small to stand out can be told.
-        unseen = (calm - peak) * (1 - (1 - table[c.LARGER, 0]) / hidden).clip(0)
-        lone, run, calm = lone + absorbed + unseen, run + masked, calm - unseen
-        areas = errors.astype(float) ** (self._parts / 2)
-        right = calm[other] * (1 - (1 - c.SPARED) * swept) / areas[other]
-        wrong = ((1 - swept) * lone[other] + swept * run[other]) / areas[other]
-        total = right + wrong
-        # Beside an honest partner, a row's error is just the gap.
-        single, running = (
-            (table[kind, bins] + table[novel, 0]) * per_area
-            for kind, novel in ((c.LONE, c.LONE_NOVEL), (c.RUN, c.RUN_NOVEL))
-        )
-        agreed = self._agreement[piece] * (1 - (1 - c.SPARED) * swept) / total
-        support = agreed + ((1 - swept) * single + swept * running) / total
-        # Two spikes of one size agree by chance about as often as the gap is small beside them.
-        luck = np.maximum(agreed / (10 + np.sqrt(errors[own] / self.variance) / 3), 1)
-        real = likely[LONE, own] / (likely[LONE, own] + absorbed[own] + 1e-35)
-        struck = (right * single * areas[own] + wrong * lone[own] * luck) / total
-        return np.clip(
-            [
-                calm[own] * support,
-                peak[own] * support,
-                struck * np.where(absorbed[own] > 0, real, 1),
-                struck * np.where(absorbed[own] > 0, 1 - real, 0),
-                calm[own] * support * c.SPARED,
-                (right * running * areas[own] + wrong * run[own]) / total,
-            ],
-            1e-32,
-            1e30,
-        ).astype(np.float32)
+        def work(heard: bool, span: tuple[int, int]) -> None:
+            _weigh(*rows, self.variance, self._parts, heard, *span)
+
+        for heard in (False, True):
+            in_threads(partial(work, heard), spans(len(self.own), len(self.own)))
 
     def choose(self, belief: Array) -> None:
         """Where one of two is probably honest, but neither clearly so, believe the likelier."""
         if len(self.own):
-            own, other = belief[self.own], belief[self._other]
+            own, other = belief.take(self.own), belief.take(self._other)
             ahead = (own > other) | (own == other) & (self.own < self._other)
             belief[self.own] = np.where(ahead, np.minimum(own + other, 1), own)
+
+
+@kernel
+def _weigh(
+    likely: Array,
+    errors: Array,
+    variance: Array,
+    inside: Array,
+    table: Array,
+    rows: Array,
+    partners: Array,
+    gaps: Array,
+    witness: Array,
+    usual_gap: float,
+    parts: int,
+    heard: int,
+    start: int,
+    stop: int,
+) -> None:
+    """First `witness` gets each partner's likelihood as right and as wrong. Once all are `heard`,
+    the rows' own are replaced."""
+    for k in range(np.uint64(start), np.uint64(stop)):
+        i, swept = np.uint32(rows[k] if heard else partners[k]), inside[np.uint32(partners[k])]
+        calm, peak, absorbed = np.float64(likely[CALM, i]), likely[PEAK, i], likely[ABSORBED, i]
+        # Between partners even an error that is too small to stand out can be told.
+        hidden = table[c.LONE_HIDDEN, c.bin_of(variance[i])]
+        unseen = (calm - peak) * max(1 - (1 - table[c.LARGER, 0]) / hidden, 0.0)
+        lone, run = (
+            likely[LONE, i] + absorbed + unseen,
+            np.float64(likely[RUN, i]) + likely[MASKED, i],
+        )
+        calm, spared = calm - unseen, 1 - (1 - c.SPARED) * swept
+        area = np.float64(errors[i]) if parts == 2 else np.sqrt(np.float64(errors[i]))
+        if not heard:
+            witness[k, 0], witness[k, 1] = (
+                calm * spared / area,
+                ((1 - swept) * lone + swept * run) / area,
+            )
+            continue
+        each = 1 / (witness[k, 0] + witness[k, 1])
+        right, wrong, size = witness[k, 0] * each, witness[k, 1] * each, c.bin_of(gaps[0, k])
+        # Beside an honest partner, a row's error is just the gap.
+        single = (table[c.LONE, size] + table[c.LONE_NOVEL, 0]) * gaps[2, k]
+        running = (table[c.RUN, size] + table[c.RUN_NOVEL, 0]) * gaps[2, k]
+        agreed = gaps[1, k] * spared * each
+        support = agreed + ((1 - swept) * single + swept * running) * each
+        # Two spikes of one size agree by chance about as often as the gap is small beside them.
+        luck = max(agreed / (10 + np.sqrt(errors[i] / usual_gap) / 3), 1.0)
+        struck = right * single * area + wrong * lone * luck
+        real = (
+            likely[LONE, i] / (likely[LONE, i] + np.float64(absorbed) + 1e-35)
+            if absorbed > 0
+            else 1.0
+        )
+        likely[CALM, i], likely[PEAK, i] = _single(calm * support), _single(peak * support)
+        likely[LONE, i], likely[ABSORBED, i] = _single(struck * real), _single(struck * (1 - real))
+        likely[MASKED, i] = _single(calm * support * c.SPARED)
+        likely[RUN, i] = _single(right * running * area + wrong * run)
+
+
+@helper
+def _single(likelihood: float) -> float:
+    """Within the range of single precision."""
+    return min(max(likelihood, 1e-32), 1e30)
 
 
 def pooled(e: Array, belief: Array, rows: Rows) -> Array:
     """Each family's believed residuals, `(channels, m)`, averaged and given to all its rows."""
     if rows.families is None:
         return belief * e
-    return rows.repeats.sums(belief * e) / np.maximum(rows.repeats.sums(belief), 1)
+    return rows.repeats.means(e, belief)
 
 
 def _aligned(values: Array, rows: Rows) -> Array:

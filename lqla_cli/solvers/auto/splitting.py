@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.blending import blended
 from lqla_cli.priors.base import Denoised
 from lqla_cli.solvers.auto.channels import Weighted
 from lqla_cli.solvers.auto.model import Model
@@ -47,8 +48,9 @@ class Fit:
         fit, results, taken = self._advanced(y, gamma, penalties, _RELAXATION)
         # A row holds Ax up against what the prior takes away, and has let through t times as much.
         taken = model.to_components(model.problem.operator.unmix(taken))
-        without = fit.Ax - model.to_channels(model.leverage(results) * taken)
-        return Fit(model, fit.x, fit.p, fit.Ax, fit.Ap, (self.predicted + without) * 0.5)
+        taken *= model.leverage(results)
+        predicted = blended((-0.5, model.to_channels(taken)), (0.5, fit.Ax), (0.5, self.predicted))
+        return Fit(model, fit.x, fit.p, fit.Ax, fit.Ap, predicted)
 
     def plain_step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
         """A longer one, with Ax for `predicted`. Rows that are fed that are slow to let go of what
@@ -61,23 +63,24 @@ class Fit:
         """The next fit, what the prior did, and what that took from each row."""
         model = self.model
         r, moved = self._push(y, gamma)
-        r *= 2
-        r += self.p
+        r = blended((2, r), (1, self.p))
         x, results = model.denoise(r, penalties)
         # In r's place, p + relaxation × (x − the loss's prox), which is half way from p to r.
-        r *= -0.5
-        r += x
-        r *= relaxation
-        r += (1 - relaxation / 2) * self.p
+        r = blended((-relaxation / 2, r), (relaxation, x), (1 - relaxation / 2, self.p))
         Ax = model.forward(x)
-        Ap = self.Ap + relaxation * (Ax - self.Ap - moved)
-        return Fit(model, x, r, Ax, Ap, Ax), results, self.Ap + 2 * moved - Ax
+        gap = Ax - self.Ap - moved
+        moved -= gap
+        gap *= relaxation
+        gap += self.Ap
+        return Fit(model, x, r, Ax, gap, Ax), results, moved
 
     def _push(self, y: Array, gamma: float) -> tuple[Array, Array]:
         """What the prox of the loss adds to p, and to Ap."""
         e = y - self.Ap
         relaxed = self.model.relax(e, gamma)
-        return self.model.adjoint(gamma * relaxed), e - relaxed
+        e -= relaxed
+        relaxed *= gamma
+        return self.model.adjoint(relaxed), e
 
 
 class Stillness:

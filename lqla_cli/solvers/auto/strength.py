@@ -13,7 +13,7 @@ from lqla_cli.arrays import Array, energy, stable_order
 from lqla_cli.solvers.auto.channels import Weighted
 from lqla_cli.solvers.auto.hearings import Folds, folds_of
 from lqla_cli.solvers.auto.model import Model, Tuned
-from lqla_cli.solvers.auto.noise import noise_in
+from lqla_cli.solvers.auto.noise import noise_variances
 from lqla_cli.solvers.auto.pace import next_stride
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit, Stillness
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -62,6 +62,13 @@ class Point:
     def penalties(self) -> list[Weighted]:
         return self.fit.model.at_thresholds(self.levels * self.gamma / SOFTEST)
 
+    def to_resume(self) -> "Point":
+        """Steps go on from p alone. After a quick search nothing else does, so p stands for x too,
+        which saves the room of an image."""
+        return (
+            self if self.fit.model.pace == 1 else replace(self, fit=replace(self.fit, x=self.fit.p))
+        )
+
 
 class Search:
     def __init__(self, verdict: Verdict, trace: Trace) -> None:
@@ -107,7 +114,9 @@ class Search:
         depths, stride = [0.0], 1.0
         for k in range(self.trace.allows(descent.most)):
             point = replace(point, levels=first * descent.fall ** depths[k])
-            point, _ = self._step(point, descent, self._used, stride < 2 or k % 2 == 0)
+            point, _ = self._step(point, descent, self._used)
+            if stride < 2 or k % 2 == 0:
+                self._hear(point, descent, self._used)
             e = model.residuals(point.fit.Ax)
             residuals.append(e[:, self.held])
             errors, noise, tight = self.errors(residuals), self._noise(e), self._is_tight(e)
@@ -115,7 +124,7 @@ class Search:
             too_high = np.where(point.levels > _USEFUL[1] * noise, k, too_high)
             errors[np.arange(k + 1)[:, None] < too_high] = np.inf
             steps = np.where(errors[k] <= errors[steps, np.arange(len(steps))], k, steps)
-            best = point if steps[0] == k else best
+            best = point.to_resume() if steps[0] == k else best
             lead = _LEAD ** (model.pace * np.array(depths))[:, None]
             since = depths[k] - depths[(errors * lead).argmin(axis=0).max()]
             if (
@@ -145,9 +154,9 @@ class Search:
         fair = verdict.belief[:, self.held].min(axis=0) > 0.5
         if not fair.any():
             return 0.5 ** np.indices(steps.shape[1::-1])[0]
-        z = np.abs(self._model.to_components(steps[:, :, fair])).astype(float) ** 2
+        z = np.abs(self._model.to_components(steps.compress(fair, axis=2))) ** 2
         z /= verdict.variance[:, self.held[fair]].mean(axis=0)
-        z /= 2 * median(z).min(axis=1)[:, None, None] + 1e-30
+        z = z / (2 * median(z).min(axis=1).astype(float)[:, None, None] + 1e-30)
         return np.log1p(z / 4).mean(axis=2).T
 
     def held_out(self, point: Point) -> Array:
@@ -184,6 +193,7 @@ class Search:
             # A higher threshold at first lets the rows that were held out reshape the image.
             point = replace(point, levels=best.levels * 1.25 ** max(min(3, stage.most - 1) - k, 0))
             point, change = self._step(point, stage, everything)
+            self._hear(point, stage, everything)
             if stillness.reached(point.fit.x, change):
                 break
         return replace(point, levels=best.levels), stillness.still
@@ -195,24 +205,25 @@ class Search:
         model = self._model
         if model.rows.rank is None or model.rows.dense or error is None:
             return point
-        deviation = float(noise_in(self.verdict, point.fit.Ax).variances.min()) ** 0.5
+        deviation = float(noise_variances(self.verdict, point.fit.Ax).min()) ** 0.5
         least = _QUIETING * model.alpha * deviation * min(model.ratio, 1) ** 0.25
         least *= min(error / _NOISY, 1) ** 2
         if least <= point.levels[0]:
             return point
         return Point(point.fit, np.maximum(point.levels, least), _QUIET_GAMMA)
 
-    def _step(
-        self, point: Point, descent: Descent, used: Array, heard: bool = True
-    ) -> tuple[Point, float]:
+    def _step(self, point: Point, descent: Descent, used: Array) -> tuple[Point, float]:
         verdict, fit = self.verdict, point.fit
         y = verdict.repaired(fit.predicted, verdict.belief * used)
         fit = fit.step(y, point.gamma, point.penalties())
-        if heard and point.levels[0] < descent.judging:
-            least = self._model.unresolved(point.levels[0] * point.gamma / SOFTEST)
-            verdict.judge(fit.predicted, least, used, probing=used is self._used)
         change = self.trace.record(descent.stage, descent.most, point.fit.x, fit.x)
-        return replace(point, fit=fit), change
+        return Point(fit, point.levels, point.gamma), change
+
+    def _hear(self, point: Point, descent: Descent, used: Array) -> None:
+        """Let the verdict follow the fit, if that is close enough."""
+        if point.levels[0] < descent.judging:
+            least = self._model.unresolved(point.levels[0] * point.gamma / SOFTEST)
+            self.verdict.judge(point.fit.predicted, least, used, probing=used is self._used)
 
     def _noise(self, e: Array) -> Array:
         """For each component, the threshold that would remove the finest held-out rows' error."""

@@ -21,13 +21,13 @@ def filtered(noisy: Array, estimate: Array, noise: Array) -> Array:
     """All are `(components, height, width)`. `noise` is a draw like that in `noisy`."""
     table = np.array([1 / (1 + energies()), 0 * energies()], np.float32)
     table[0, 0] = 1  # it stands for all that is smaller
-    found = np.empty_like(noisy)
+    found = []
     for k, own in enumerate(noisy):
         planes = np.vstack([parts_of(own), parts_of(estimate[k])])
         counts, units = np.repeat([0, 1], len(planes) // 2), _CAUTION * _power(noise[k])
         x = shrunk(planes, counts, len(planes) // 2, units.clip(1e-16), table, _GRIDS, 0.0)[0]
-        found[k] = x[0] if len(x) == 1 else x[0] + 1j * x[1]
-    return found
+        found.append(x if len(x) == 1 else x[:1] + 1j * x[1:])
+    return found[0] if len(found) == 1 else np.concatenate(found)
 
 
 def _power(noise: Array) -> Array:

@@ -26,9 +26,10 @@ def solve_with_detector(
     """The problem as a flawless detector would have given it, and its solution. For the
     differences of pairs, `told` has what their sums showed."""
     A = problem.operator
-    order = np.arange(problem.y.shape[1]) if problem.acquired is None else problem.acquired
-    if A.white or np.iscomplexobj(problem.y) or len(order) < _FEWEST or A.overlap()[0] > 1:
+    count = problem.y.shape[1] if problem.acquired is None else len(problem.acquired)
+    if A.white or np.iscomplexobj(problem.y) or count < _FEWEST or A.overlap()[0] > 1:
         return problem, solve(problem)
+    order = np.arange(count) if problem.acquired is None else problem.acquired
     detector = Detector(problem, order, credulous, told)
     flaws = told or Flaws()
     for left in reversed(range(_ROUNDS + 1)):

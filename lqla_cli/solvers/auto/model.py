@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape, energy, on_canvas, single, smallest
+from lqla_cli.memory import give_back
 from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
@@ -145,11 +146,18 @@ class Model(Operator):
         return np.einsum("ck,k...->c...", self._mixing, components)
 
     def flat_image(self) -> Array:
-        """The constant image that fits best."""
-        return self.to_components(self._levels)[:, :, None] * self._ones()
+        """The constant image that fits best. It may be read-only, and then takes no room."""
+        levels = self.to_components(self._levels)[:, :, None]
+        if self.shape != self.problem.shape:
+            return levels * self._ones()
+        complex_image = self.problem.operator.complex_image
+        return np.broadcast_to(
+            levels * (1 + 0j) if complex_image else levels, (len(levels), *self.shape)
+        )
 
     def image(self, x: Array) -> Array:
         """`x` as channels, in the problem's units. Without its mean, its darkest part is zero."""
+        give_back(self._pixels)
         image = self.to_channels(self.cropped(x)) * np.float64(self.x_unit)
         if self._carrier is not None:
             image *= self._carrier
@@ -163,6 +171,7 @@ class Model(Operator):
 
     def use(self, prior: type[Prior]) -> None:
         """Take new priors of this kind."""
+        give_back(self._pixels)
         # The unpenalised band is kept below a sixteenth of the measurements.
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
         operator = self.problem.operator
@@ -190,13 +199,16 @@ class Model(Operator):
     def leverage(self, results: list[Denoised]) -> Array:
         """For each component and row, t = a/(1 − a), where a is the share of a small change along
         that row's pattern that the prox lets through."""
-        filled, removed = self._pixels / (self.shape[0] * self.shape[1]), []
-        for result in results:
-            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32)
-            shares = self._scales[: len(by_scale)]
-            evenly = np.full(shares.shape[1], max(1 - result.divergence, 0.5), np.float32)
-            removed.append(np.einsum("k,ki->i", by_scale, shares) if len(shares) else evenly)
-        return 1 / np.maximum(1 - filled * (1 - np.array(removed)), 1 / _MOST_LEVERAGE) - 1
+        filled = self._pixels / (self.shape[0] * self.shape[1])
+        removed = np.empty((len(results), self._scales.shape[1]), np.float32)
+        for own, result in zip(removed, results, strict=True):
+            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32) * filled
+            if len(by_scale):
+                np.einsum("k,ki->i", by_scale, self._scales[: len(by_scale)], out=own)
+            else:
+                own[:] = max(1 - result.divergence, 0.5) * filled
+        removed += 1 - filled
+        return 1 / np.maximum(removed, 1 / _MOST_LEVERAGE, out=removed) - 1
 
     @cached_property
     def _scales(self) -> Array:

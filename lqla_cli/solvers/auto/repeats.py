@@ -21,8 +21,8 @@ class Pairs:
 
     def __init__(self, y: Array, rows: Rows, doubted: Array, parts: int) -> None:
         self._parts, self.own, self.variance = parts, np.zeros(0, int), np.inf
-        self.agreed = np.zeros(len(y), bool)
-        """The rows that lie within three deviations of their partners."""
+        self.agreement = np.zeros(len(y), np.int8)
+        """1 for a row within three deviations of its partner, −1 for one beyond, and else 0."""
         if rows.families is None:
             return
         order = stable_order(rows.families)
@@ -42,7 +42,7 @@ class Pairs:
             self.own, self.variance = self.own[:0], np.inf
             return
         z = gaps / self.variance + FLOOR
-        self.agreed[self.own] = z < 9
+        self.agreement[self.own] = np.where(z < 9, 1, -1)
         area = (z * self.variance) ** (parts / 2)
         self._gaps = np.array(
             [gaps, density(z, parts, 4) / area, c.stands_out(z / 4) / area], np.float32

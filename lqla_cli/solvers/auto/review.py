@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.rescue import has_few_levels, is_regular, is_within_reach
 from lqla_cli.solvers.auto.variation import (
+    PRECISION,
     STEPS,
     Variation,
     contrast,
@@ -74,13 +74,14 @@ class _Opinion:
         return self.picture + self.errors
 
 
-def reviewed(verdict: Verdict, tuned: Tuned) -> Array | None:
-    """Review the verdict that gave `tuned`. If that changes it, return the image that proved it."""
-    if not _in_doubt(verdict, tuned):
+def reviewed(verdict: Verdict, x: Array) -> Array | None:
+    """Review the verdict that gave `x`. If that changes it, return the image that proved it."""
+    model, absent = verdict.model, _absent(verdict)
+    if not _in_doubt(verdict, x, verdict.rejected & ~absent):
         return None
-    model, review = verdict.model, _Review(verdict, tuned.x)
+    review = _Review(verdict, x, absent)
     best, matters = review.first, _MATTERS * verdict.stakes()[1]
-    waves = is_regular(model, tuned.x) or not has_few_levels(model, tuned.x)
+    waves = is_regular(model, x) or not has_few_levels(model, x)
 
     def alike(one: _Opinion, other: _Opinion) -> bool:
         return energy((one.rejected != other.rejected) * review.sizes) <= matters
@@ -107,36 +108,43 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Array | None:
     return model.to_components(best.x)
 
 
-def _in_doubt(verdict: Verdict, tuned: Tuned) -> bool:
+def _absent(verdict: Verdict) -> Array:
+    """The rows that are not on trial: those with no value, only a bound, or a lost zero."""
+    model = verdict.model
+    absent = ~model.problem.measured | (verdict.belief < 0.5) & (model.y == 0)
+    absent.flat[model.rails.places] = True
+    absent[np.ix_(model.mean_lost, model.mean_row)] = True
+    return absent
+
+
+def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
     """Not if a single error hardly matters, nor if the rows are all alike and so easy to judge."""
-    if not verdict.rejected.any() or min(verdict.model.problem.shape) < 2:
+    if not suspects.any() or min(verdict.model.problem.shape) < 2:
         return False
-    error = np.median(verdict.stakes()[0][verdict.rejected])
+    error = np.median(verdict.stakes()[0][suspects])
     alike = verdict.model.problem.operator.white and not any(
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
     )
-    visible = not alike and error > _VISIBLE * contrast(verdict.model.cropped(tuned.x))
-    return visible or (is_within_reach(verdict.model) and is_regular(verdict.model, tuned.x))
+    visible = not alike and error > _VISIBLE * contrast(verdict.model.cropped(x))
+    return visible or (is_within_reach(verdict.model) and is_regular(verdict.model, x))
 
 
 class _Review:
-    def __init__(self, verdict: Verdict, x: Array) -> None:
+    def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
         self._model = model = verdict.model
         self.first = _Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
         predicted = model.forward(x)
         e = model.residuals(predicted)
-        self._size, self._large = np.quantile(np.abs(e[verdict.rejected]), [0.5, 0.9]).tolist()
+        suspects, self._absent = verdict.rejected & ~absent, absent
+        self._size, self._large = np.quantile(np.abs(e[suspects]), [0.5, 0.9]).tolist()
         self._y = predicted + clip(e, _FIXED * self._size)
         errors = np.abs(self._y - predicted) * self.first.rejected
         self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
         """What is at stake in each row."""
         self._span = span_of(self.first.x)
-        # Rows without a value, or with only a bound, are not on trial. Nor are zeros.
-        self._absent = verdict.spread([np.zeros(model.measured, bool)] * len(e), True)
-        self._absent.flat[model.rails.places] = True
-        self._absent[np.ix_(model.mean_lost, model.mean_row)] = True
-        self._absent |= self.first.rejected & (model.y == 0)
+        # Errors that were believed widen the range, and must not hide in a coarser description.
+        self._scale = min(self._span, self._size / x[0].size ** 0.5 / PRECISION)
         # A value far larger than the errors that are known is the picture's.
         self._bounds = np.where(self._absent, _FIXED * self._size, 1.3 * self._large)
         self._bounds = self._bounds.astype(np.float32)
@@ -144,17 +152,21 @@ class _Review:
         f = model.rows.frequency
         self._prices = np.ones(e.shape, np.float32)
         self._prices *= 1 if f is None or model.rows.dense else f / (f + 3)
-        self._prices[verdict.spread([trust.pairs.agreed for trust in verdict.trusts], False)] = (
-            _FIXED
+        agreed, self._split = (
+            verdict.spread([trust.pairs.agreement == sign for trust in verdict.trusts], False)
+            for sign in (1, -1)
         )
-        self._prices[:, verdict.pillars], self._prices[self._absent] = _FIXED, 0
+        self._prices[agreed] = _FIXED
+        self._prices[:, model.mean_row], self._prices[self._absent] = _FIXED, 0
         self._verdict = verdict
         self._own = np.maximum(self._bounds, 1.3 * errors)
 
     def opinion(self, start: _Opinion, stance: _Stance) -> _Opinion:
         model, wrong = self._model, start.rejected
         fit = Variation(model, self._y, stance.edges, is_light(self.first.x))
-        prices = self._prices * np.where(wrong, stance.suspects, stance.others).astype(np.float32)
+        # Of two partners that differ, either may be the wrong one.
+        doubted = wrong | self._split if stance.suspects else wrong
+        prices = self._prices * np.where(doubted, stance.suspects, stance.others).astype(np.float32)
         bounds = self._bounds if stance.suspects else self._own
         weights, fit.doubt = prices, self._large / 3
         for k, threshold in enumerate(thresholds(stance.first, self._span)):
@@ -162,8 +174,8 @@ class _Review:
             s = clip(e - clip(e, threshold * weights + 1e-20) if k else e * wrong, bounds)
             if k > _OPEN:
                 sizes, fit.doubt = np.abs(s), 0
+                prices[sizes > 0.99 * bounds] = _FIXED**2
                 weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
-                s *= sizes < 0.99 * bounds
             fit.step(threshold, e - s)
         e = self._y - model.forward(model.to_components(fit.x))
         wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
@@ -172,4 +184,5 @@ class _Review:
             [t.exposed(own) for t, own in zip(verdict.trusts, sizes, strict=True)], 0
         )
         errors = _ERROR * wrong.sum() + _UNHEARD * (wrong & ~known & ~self.first.rejected).sum()
-        return _Opinion(fit.x, wrong, length(model, fit.x, e * ~wrong, self._span), float(errors))
+        picture = length(model, fit.x, e * ~wrong, self._scale)
+        return _Opinion(fit.x, wrong, picture, float(errors))

@@ -143,7 +143,7 @@ def _judged(
             break
         verdict.reopen()
         verdict.judge(model.forward(start))
-    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned)) is not None:
+    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned.x)) is not None:
         start = coarse_band(proof) if isinstance(tuner, _ByMessages) else start
         verdict.judge(model.forward(start))
         model.use(prior)

@@ -1,6 +1,6 @@
 """An image of few edges or few waves, and a list of few errors, that give the measurements.
 
-    minimise  Σ rⱼ|∇x|ⱼ + Σ qₖ|Cx|ₖ + Σ max(−xⱼ, 0)/5 + Σ λᵢ|sᵢ|   with   Ax + s = y,  |sᵢ| ≤ bᵢ
+    minimise  Σ rⱼ|∇x|ⱼ + Σ qₖ|Cx|ₖ + Σ max(−xⱼ, 0) + Σ λᵢ|sᵢ|   with   Ax + s = y,  |sᵢ| ≤ bᵢ
 
 C is the cosine transform of the whole image. It makes ∇ᵀ∇ diagonal, so ADMM has exact steps. For
 fixed weights this is convex, so it cannot settle on an error or a blur as the solver's own prior
@@ -18,10 +18,10 @@ STEPS, _CONVEX, _STAGE = 120, 15, 5
 """Of a fit; before the weights first change; and between their changes."""
 _LAST = 0.04
 """The last step's threshold, in shares of the picture's range."""
-_DATA, _LIGHT, _GAMMA, _RELAXATION = 1.5, 0.2, 30.0, 1.6
+_DATA, _LIGHT, _GAMMA, _RELAXATION = 1.5, 1.0, 30.0, 1.6
 """The weights in ADMM of the measurements and of negative pixels, beside 1 for a usual term; the
 curvature at which the measurements count as met; and the usual speeding of ADMM."""
-_PRECISION = 0.02
+PRECISION = 0.02
 """The share of the picture's range to which it is described."""
 
 
@@ -31,7 +31,7 @@ class Variation:
 
     def __init__(self, model: Model, y: Array, edges: bool, light: bool) -> None:
         self._model, self._y = model, y
-        self._light = _LIGHT * light
+        self._light = _LIGHT * light * (1 if edges else 0.2)
         flat = model.flat_image()
         self.x = self._p = model.to_channels(flat)
         self._Ap = model.forward(flat)
@@ -94,7 +94,7 @@ class Variation:
     def _reweigh(self, threshold: float) -> None:
         """As a logarithm in place of each modulus would. The sparser a term, the more it counts."""
         sizes = _moduli(self._coefficients[:3])
-        usual = np.exp(np.log(sizes + _PRECISION * threshold).mean(axis=(1, 2, 3)))
+        usual = np.exp(np.log(sizes + PRECISION * threshold).mean(axis=(1, 2, 3)))
         self._terms = (self._terms > 0) / usual
         painted = self.doubt * np.array([2 / sizes[0].size ** 0.5] * 2 + [1], np.float32)
         clear = np.maximum(sizes - painted[:, None, None, None], 0)
@@ -125,7 +125,7 @@ def length(model: Model, x: Array, missed: Array, span: float) -> float:
     rises, runs = (_moduli(np.diff(x, axis=k, append=x.take([-1], k))) for k in (1, 2))
     corners = np.diff(np.diff(x, axis=1, prepend=0), axis=2, prepend=0) / 2
     codes = np.hypot(rises, runs), _moduli(corners), _moduli(spectrum(x))
-    nats = [np.log1p((sizes / (_PRECISION * span)) ** 2).sum(dtype=float) / 2 for sizes in codes]
+    nats = [np.log1p((sizes / (PRECISION * span)) ** 2).sum(dtype=float) / 2 for sizes in codes]
     return float(np.cbrt(np.prod(nats))) * model.ratio
 
 

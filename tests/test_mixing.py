@@ -77,8 +77,9 @@ def test_fringes_get_the_cosines():
     assert psnr(image, measurements) > psnr(image, measurements, prior="cycle-spin") + 8
 
 
-@pytest.mark.parametrize("side", [40, 48])
-def test_rows_without_a_measurement_do_not_make_it_oscillate(side, rng):
+@pytest.mark.parametrize(("side", "seed"), [(40, 0), (48, 0), (48, 7)])
+def test_rows_without_a_measurement_do_not_make_it_oscillate(side, seed):
+    rng = np.random.default_rng(seed)
     image = scenes.noisy(measure(rng.random((side, side)), operator="gaussian", ratio=0.8), rng)
     assert np.abs(recover(image).image - 0.5).max() < 1.5
 

@@ -96,6 +96,11 @@ class ImageOperator(Operator):
         of this side. The default is that of a random pattern."""
         return width**-2.0
 
+    def filled(self, shape: Shape) -> Array | float:
+        """About what share of each row's energy falls on an image of this shape. Too high a
+        share makes a row that is left out oscillate."""
+        return shape[0] * shape[1] / (self.shape[0] * self.shape[1])
+
     def overlap(self) -> tuple[float, float]:
         """About how many rows light the same pixels, if each lights only a small part of the image,
         and else 1. And the energy of one row."""

@@ -143,6 +143,15 @@ class BlockOperator(ImageOperator):
     def unmix(self, values: Array) -> Array:
         return self.relax(values, 1 / (_RIDGE * self.typical_gain)) * (1 + 1 / _RIDGE)
 
+    def filled(self, shape: Shape) -> Array | float:
+        if shape == self.shape:
+            return 1.0
+        down, across = (
+            np.minimum(side / block - np.arange(count), 1)
+            for side, block, count in zip(shape, self._block, self._blocks, strict=True)
+        )
+        return np.outer(down, across).astype(np.float32).repeat(self._patterns.count)
+
     def overlap(self) -> tuple[float, float]:
         return self._overlap
 

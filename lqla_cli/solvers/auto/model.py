@@ -199,16 +199,17 @@ class Model(Operator):
     def leverage(self, results: list[Denoised]) -> Array:
         """For each component and row, t = a/(1 − a), where a is the share of a small change along
         that row's pattern that the prox lets through."""
-        filled = self._pixels / (self.shape[0] * self.shape[1])
+        filled = self.problem.operator.filled(self.problem.shape)
         removed = np.empty((len(results), self._scales.shape[1]), np.float32)
         for own, result in zip(removed, results, strict=True):
-            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32) * filled
+            by_scale = np.maximum(result.removed, _LEAST_REMOVED, dtype=np.float32)
             if len(by_scale):
                 np.einsum("k,ki->i", by_scale, self._scales[: len(by_scale)], out=own)
             else:
-                own[:] = max(1 - result.divergence, 0.5) * filled
-        removed += 1 - filled
-        return 1 / np.maximum(removed, 1 / _MOST_LEVERAGE, out=removed) - 1
+                own[:] = max(1 - result.divergence, 0.5)
+        stopped = removed * filled
+        stopped += 1 - filled
+        return 1 / np.maximum(stopped, 1 / _MOST_LEVERAGE, out=stopped) - 1
 
     @cached_property
     def _scales(self) -> Array:

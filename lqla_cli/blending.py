@@ -10,16 +10,15 @@ Term = tuple[float, Array]
 """A weight and its array."""
 
 
-def blended(own: Term, second: Term, third: Term | None = None) -> Array:
+def blended(own: Term, second: Term, third: Term) -> Array:
     """The sum, in the type and if possible the place of the first array. All have one shape."""
-    (a, target), (b, u), (c, v) = own, second, third or (0.0, second[1])
+    (a, target), (b, u), (c, v) = own, second, third
     if not target.shape == u.shape == v.shape:
         raise ValueError("only arrays of one shape can be blended")
-    target, real = np.ascontiguousarray(target), target.real.dtype
-    flat, u, v = (
-        np.ascontiguousarray(own, target.dtype).ravel().view(real) for own in (target, u, v)
-    )
-    weights = np.array([a, b, c], real)
+    target = np.ascontiguousarray(target)
+    parts = [np.asarray(own, target.dtype).ravel() for own in (target, u, v)]
+    flat, u, v = [own.view(own.real.dtype) for own in parts] if target.dtype.kind == "c" else parts
+    weights = np.array((a, b, c), flat.dtype)
     in_threads(lambda span: _blend(flat, u, v, weights, *span), spans(len(flat), len(flat) // 4))
     return target
 

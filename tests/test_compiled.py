@@ -141,3 +141,15 @@ def test_plain_numba_takes_over_if_building_or_loading_fails(part, tmp_path, mon
     x, total = np.ones(32, np.float32), np.zeros(1)
     kernel(_double_a_row)(x, total)
     assert (x == 2).all() and total[0] == 64
+
+
+def _look_up(table, x):
+    lanes.store(x, 0, lanes.looked_up(table, lanes.load(x, 0), 23, 127) / lanes.splat(2))
+
+
+def test_lanes_look_up_the_nearest_entry_as_numpy_does():
+    table = np.array([2, 4, 6], np.float32)
+    compiled, plain = np.tile(np.array([0, 1.5, 2, 1e30], np.float32), (2, 8))
+    kernel(_look_up)(table, compiled)
+    _look_up(table, plain)
+    assert compiled.tolist() == plain.tolist() == [1, 1, 2, 3] * 8

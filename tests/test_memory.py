@@ -9,6 +9,7 @@ import pytest
 
 import lqla_cli
 from lqla_cli import memory
+from lqla_cli.files.measurement_file import decode_measurements
 from lqla_cli.sensing.sampling import Plan
 from lqla_cli.steps import needs
 from tests.helpers import peak_of, run_process
@@ -49,7 +50,7 @@ def test_a_recovery_too_large_is_refused_with_its_size(lqla, tiny, monkeypatch):
     monkeypatch.setenv("LQLA_MEMORY_GB", "3")
     lqla_cli.save(replace(lqla_cli.measure(tiny), shape=(12000, 12000)), "big.npz")
     peak, result = peak_of(lqla, "recover big.npz -o a.png", status=1)
-    assert "12000x12000 image needs at least 6.3 GB of memory" in result.stderr
+    assert "12000x12000 image needs at least 5.8 GB of memory" in result.stderr
     assert "room for 3.0 GB" in result.stderr and "--jobs" not in result.stderr
     assert peak < 50e6 and os.listdir() == ["big.npz"]
 
@@ -87,3 +88,12 @@ def test_a_bad_amount_is_named(given, monkeypatch):
     monkeypatch.setenv("LQLA_MEMORY_GB", given)
     with pytest.raises(lqla_cli.LqlaError, match="LQLA_MEMORY_GB must be a number above 0"):
         memory.capacity()
+
+
+def test_a_job_reads_large_arrays_in_place_and_load_copies_them(tiny, tmp_path, monkeypatch):
+    monkeypatch.setattr("lqla_cli.files.npy._WORTH_A_VIEW", 256)
+    measurements, path = lqla_cli.measure(tiny, operator="fourier"), tmp_path / "in.npz"
+    lqla_cli.save(measurements, path)
+    viewed = decode_measurements(path.read_bytes())
+    assert not viewed.y.flags.writeable and lqla_cli.load(path).y.flags.writeable
+    assert np.array_equal(lqla_cli.recover(viewed).image, lqla_cli.recover(measurements).image)

@@ -112,3 +112,16 @@ def test_a_complex_image_is_shrunk_by_its_modulus(prior, tiny, rng):
 
     turn = np.complex64(np.exp(0.8j))
     assert np.median(np.abs(denoised(turn * r) - turn * denoised(r))) < 1e-4
+
+
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("levels", [3, 5])
+def test_strips_give_the_image_of_the_whole(levels, rough, rng, monkeypatch):
+    r = rng.standard_normal((2, 301, 37)).astype(np.float32)
+    whole = CycleSpin(Layout(levels, rough=rough)).denoise(r[:1], at(1.5), r[1:])
+    monkeypatch.setattr(
+        "lqla_cli.priors.cycle_spin.spans", lambda count, _: [(k, k + 1) for k in range(count)]
+    )
+    strips = CycleSpin(Layout(levels, rough=rough)).denoise(r[:1], at(1.5), r[1:])
+    assert np.array_equal(strips.x, whole.x)
+    assert strips.divergence == pytest.approx(whole.divergence, abs=0.02)

@@ -4,6 +4,7 @@ LLVM vectorises long loops by itself, but not the short rows of small matrices. 
 say in NumPy what `lanes_ir` makes of them in a kernel. Rows take `+`, `-`, `*` and `/`.
 """
 
+import ctypes
 import math
 
 import numpy as np
@@ -17,7 +18,7 @@ LANES = 32
 def zeros(*shape: int) -> Array:
     """Work space for a kernel, made outside it. No row straddles more cache lines than it must."""
     room = np.zeros(math.prod(shape) + LANES, np.float32)
-    start = -room.ctypes.data // room.itemsize % LANES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) // room.itemsize % LANES
     return room[start : start - LANES].reshape(shape)
 
 

@@ -141,12 +141,9 @@ def _down_and_up(
                 _details(lines[plane], energy, weights[depth], squares, step, min(plane, 1))
             counted = top <= w < (bottom if bottom < height else stop) and (w - top) % every == 0
             for band in range(3):
-                if counted:
-                    weight, whole = weights[depth, band], energy[band]
-                    lost = _lost(lines[0, band], whole, live, table, weight, squares, len(x))
-                    tally[0, depth, band] += lost
-                    tally[1, depth, band] += squares
-                _shrink(lines, band, table[0], squares, len(x))
+                lost = _shrink(lines, band, table, weights[depth, band], squares, len(x), counted)
+                tally[0, depth, band] += lost
+                tally[1, depth, band] += squares * counted
             for part in range(len(x)):
                 if depth < deepest:
                     row = means[depth + 1, part, rows[1, near + w] - base]
@@ -208,34 +205,22 @@ def _details(own: Array, energy: Array, weights: Array, squares: int, step: int,
 
 
 @helper
-def _lost(
-    details: Array,
-    energy: Array,
-    live: Array,
-    table: Array,
-    weight: Scalar,
-    squares: int,
-    parts: int,
+def _shrink(
+    lines: Array, band: int, table: Array, weight: Scalar, squares: int, parts: int, counted: bool
 ) -> Scalar:
-    """The sum of 1 less the prox's slope. A value moves its modulus only as far as it is part of
-    it."""
-    lost = splat(0)
+    """Leave of each detail what the prox removes. If `counted`, sum 1 less the prox's slope."""
+    energy, live, lost = lines[-2, band], lines[-1, 1], splat(0)
     for j in range(0, squares, LANES):
-        own, whole = load(details, j) * splat(weight), load(energy, j)
-        along = own * own / (whole + splat(1e-30)) if parts == 1 else splat(0.5)
-        lost = lost + (tabled(table[0], whole) + along * tabled(table[1], whole)) * load(live, j)
-    return total(lost)
-
-
-@helper
-def _shrink(lines: Array, band: int, shares: Array, squares: int, parts: int) -> None:
-    """Leave of each detail what the prox removes."""
-    energy = lines[-2, band]
-    for j in range(0, squares, LANES):
-        share = tabled(shares, load(energy, j))
+        whole = load(energy, j)
+        share = tabled(table[0], whole)
+        if counted:  # a value moves its modulus only as far as it is part of it
+            own = load(lines[0, band], j) * splat(weight)
+            along = own * own / (whole + splat(1e-30)) if parts == 1 else splat(0.5)
+            lost = lost + (share + along * tabled(table[1], whole)) * load(live, j)
         for part in range(parts):
             details = lines[part, band]
             store(details, j, load(details, j) * share)
+    return total(lost)
 
 
 @helper

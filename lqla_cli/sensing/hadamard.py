@@ -1,7 +1,7 @@
 """Hadamard patterns, as a single-pixel camera shows them, by a fast transform."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from lqla_cli.threads import in_threads, spans
 ORDERINGS = ("natural", "sequency", "walsh2d")
 _RUN = 4096
 """Values that fit in the nearest cache."""
+_FEW = 2**14
+"""An operator on up to so many pixels is kept, since the frames of a stack mostly share theirs."""
 
 
 def canvas_for(shape: Shape) -> Shape:
@@ -85,6 +87,10 @@ class Hadamard(Design):
         return np.argsort(walsh_order(height))[down], np.argsort(walsh_order(width))[across]
 
     def operator(self, shape: Shape, rows: Array) -> "HadamardOperator":
+        if self.permutation is None and max(self.row_count(shape), len(rows)) <= _FEW:
+            return _kept(
+                self.ordering, self.order, (shape[0], shape[1]), rows.astype(np.int64).tobytes()
+            )
         return HadamardOperator(self, shape, rows)
 
     def measure(self, images: Array, rows: Array) -> Array:
@@ -98,6 +104,11 @@ class Hadamard(Design):
         if self.pairs:
             rows, y = rows[::2], y[:, ::2] - y[:, 1::2]
         return super().problem(shape, rows, y)
+
+
+@lru_cache(maxsize=8)
+def _kept(ordering: str, order: str, shape: Shape, rows: bytes) -> "HadamardOperator":
+    return HadamardOperator(Hadamard(ordering, order), shape, np.frombuffer(rows, np.int64))
 
 
 class HadamardOperator(ImageOperator):

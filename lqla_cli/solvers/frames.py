@@ -107,17 +107,17 @@ def _guided(
     if energy(e) >= max(_OTHER * energy(own / unit), energy(contrast) / _OTHER):
         return None
     guide, noise = unit * np.tensordot(weights, basis, 1), unit * float(mad(e[None])[0, 0])
-    alone = _quick_fit(problem, image, noise, penalty)
     rest = _quick_fit(replace(problem, y=_missed(problem, guide)), None, noise, penalty)
-    variance, missed = min(alone.variance, rest.variance), energy(e * (unit / noise))
-    if missed < rest.error + _SURE:
-        rest = _Trial(0 * image, missed, missed, 0, variance)
+    if (missed := energy(e * (unit / noise))) < rest.error + _SURE:
+        rest = _Trial(0 * image, missed, missed, 0, rest.variance)
+    if _variation(rest.x) > _REST * _variation(guide):
+        return None
+    alone = _quick_fit(problem, image, noise, penalty)
     # Stein's estimate of each image's error in the measured rows, but for a constant.
-    freedom += leaked
+    variance, freedom = min(alone.variance, rest.variance), freedom + leaked
     gain = alone.missed - rest.missed + 2 * variance * (alone.freedom - rest.freedom - freedom)
     noisy = energy(own / noise) > _NOISY * alone.error
-    alike = _variation(rest.x) <= _REST * _variation(guide)
-    return guide + rest.x if noisy and alike and gain > 0 else None
+    return guide + rest.x if noisy and gain > 0 else None
 
 
 def _regressed(seen: Array, y: Array) -> tuple[Array, float]:

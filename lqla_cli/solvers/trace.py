@@ -25,7 +25,8 @@ class Trace:
 
     def record(self, stage: str, most: int, old: Array, new: Array) -> float:
         """Note one iteration of a stage that takes at `most` so many. Returns ‖new − old‖/‖new‖."""
-        old, new = (x[..., :: 1 + x.size // 2**18 | 1, :] if x.ndim == 3 else x for x in (old, new))
+        if new.ndim == 3 and (stride := 1 + new.size // 2**18 | 1) > 1:
+            old, new = old[:, ::stride], new[:, ::stride]
         moved = energy(new - old)
         change = math.sqrt(moved / max(energy(new), moved / 4)) if moved else 0.0
         changes = self.history.setdefault(stage, [])

@@ -14,7 +14,7 @@ from lqla_cli.memory import require
 from lqla_cli.sensing.matrix import Matrix
 from lqla_cli.sensing.sampling import Plan
 
-_MEASURING, _DEFAULT_METHOD, _OTHER_METHODS = (25, 30), (44, 48), (32, 40)
+_MEASURING, _DEFAULT_METHOD, _OTHER_METHODS = (25, 30), (40, 48), (32, 40)
 """Bytes for each pixel and for each measurement, in each channel."""
 _DRAWING = {"gaussian": 30, "bernoulli": 18}
 """Bytes for each entry of a random matrix."""

@@ -69,5 +69,5 @@ def _finest(model: Model, y: Array) -> Array:
     squares = sliding_window_view(image, (_ORDER + 1, _ORDER + 1), (1, 2))
     count = squares.shape[1] * squares.shape[2]
     down, across = np.divmod(np.arange(0, count, stride_for(count)), squares.shape[2])
-    detail = np.diff(np.diff(squares[:, down, across], _ORDER, 2), _ORDER, 3)
-    return np.quantile(np.abs(detail[:, :, 0, 0]), _FLAT, axis=1)
+    picked = np.ascontiguousarray(squares[:, down, across].transpose(2, 3, 0, 1))
+    return np.quantile(np.abs(np.diff(np.diff(picked, _ORDER, 0), _ORDER, 1)[0, 0]), _FLAT, axis=1)

@@ -39,7 +39,7 @@ class Fit:
 
     def towards(self, y: Array) -> "Fit":
         """A step of the loss alone."""
-        push, moved = self._push(y, SOFTEST)
+        push, moved = self._push(y, SOFTEST, 1)
         p, Ap = self.p + push, self.Ap + moved
         return Fit(self.model, p, p, Ap, Ap, self.predicted)
 
@@ -49,7 +49,9 @@ class Fit:
         # A row holds Ax up against what the prior takes away, and has let through t times as much.
         taken = model.to_components(model.problem.operator.unmix(taken))
         taken *= model.leverage(results)
-        predicted = blended((-0.5, model.to_channels(taken)), (0.5, fit.Ax), (0.5, self.predicted))
+        predicted = fit.Ax - model.to_channels(taken)
+        predicted += self.predicted
+        predicted *= 0.5
         return Fit(model, fit.x, fit.p, fit.Ax, fit.Ap, predicted)
 
     def plain_step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
@@ -62,8 +64,8 @@ class Fit:
     ) -> tuple["Fit", list[Denoised], Array]:
         """The next fit, what the prior did, and what that took from each row."""
         model = self.model
-        r, moved = self._push(y, gamma)
-        r = blended((2, r), (1, self.p))
+        r, moved = self._push(y, gamma, 2)
+        r += self.p
         x, results = model.denoise(r, penalties)
         # In r's place, p + relaxation × (x − the loss's prox), which is half way from p to r.
         r = blended((-relaxation / 2, r), (relaxation, x), (1 - relaxation / 2, self.p))
@@ -74,12 +76,12 @@ class Fit:
         gap += self.Ap
         return Fit(model, x, r, Ax, gap, Ax), results, moved
 
-    def _push(self, y: Array, gamma: float) -> tuple[Array, Array]:
-        """What the prox of the loss adds to p, and to Ap."""
+    def _push(self, y: Array, gamma: float, times: int) -> tuple[Array, Array]:
+        """What the prox of the loss adds to p, so many `times`, and what it adds to Ap."""
         e = y - self.Ap
         relaxed = self.model.relax(e, gamma)
         e -= relaxed
-        relaxed *= gamma
+        relaxed *= times * gamma
         return self.model.adjoint(relaxed), e
 
 

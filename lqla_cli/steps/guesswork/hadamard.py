@@ -1,6 +1,7 @@
 """The fits of a Hadamard camera's values in each ordering."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -81,13 +82,26 @@ def _by_sizes(
     sizes, traits = _without_the_apart(np.abs(values)), []
     likely = np.tile(possible, (len(choices), 1))
     for own, (options, (ordering, design)) in zip(likely, choices.items(), strict=True):
-        down, across = design.frequencies(shape, path_of(ordering, design, shape)[numbers])
-        traits.append(_walsh_traits(down, across, design.grid(shape)))
+        known, coarsest = _traits_of(
+            ordering, design.order, (shape[0], shape[1]), numbers.astype(int).tobytes()
+        )
+        traits.append(known)
         if options:
-            own &= _like_a_scene(sizes, smallest((down + 1) * (across + 1), _COARSEST))
+            own &= _like_a_scene(sizes, coarsest)
     fits = np.zeros(likely.shape)
     fits[:, possible] = falling(size_scores(sizes[possible]), np.array(traits))
     return dict(zip(choices, np.where(likely, fits, -np.inf), strict=True))
+
+
+@lru_cache(maxsize=2 * len(ALL_ORDERINGS))
+def _traits_of(ordering: str, order: str, shape: Shape, numbers: bytes) -> tuple[Array, Array]:
+    """Those of the patterns with these numbers, and the places of the coarsest. The frames of a
+    stack mostly share them."""
+    design = Hadamard(stored_as(ordering), order)
+    rows = path_of(ordering, design, shape)[np.frombuffer(numbers, int)]
+    down, across = design.frequencies(shape, rows)
+    traits = _walsh_traits(down, across, design.grid(shape))
+    return traits, smallest((down + 1) * (across + 1), _COARSEST)
 
 
 def _without_the_apart(sizes: Array) -> Array:

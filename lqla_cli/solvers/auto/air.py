@@ -7,7 +7,7 @@ row i that makes Σ wⱼ|xⱼ|² least, given all the others, lies (A(wx))ᵢ be
 
 import numpy as np
 
-from lqla_cli.arrays import Array
+from lqla_cli.arrays import Array, smallest
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.honest import FLOOR, Honest, density
 from lqla_cli.solvers.auto.model import Model
@@ -24,6 +24,9 @@ _MOST = 16
 """The rows that are called to one trial. Each takes two transforms."""
 _ROUNDS = 4
 """Each finds the air anew, without the errors that the last one took out."""
+_RIVALS, _RIDGE = 9, 0.01
+"""The rows that are fitted for each wave, and that fit's ridge. With more rows or less of it, they
+cancel faint tissue between them, which then passes for air."""
 _UNEVEN = 100.0
 """Air holds only noise, and predicts all rows alike. Where the variance is so many times the usual
 one, the dark parts hold a picture, and have no say. With less, spikes hide each other."""
@@ -79,15 +82,10 @@ class _Air:
         """The rows whose values cannot stand, their predictions, and which of them are errors.
         Errors that the air has `settled` before are only predicted afresh."""
         spikes, lone = trust.sizes.table[c.LONE], trust.inside < 0.5
-        for row in np.flatnonzero(settled & wrong).tolist():
-            self._call(row)
-        # An error puts its neighbours' predictions off too, so the largest is called first.
-        for _ in range(_MOST):
-            sizes = np.abs(self._left()) ** 2
-            sizes *= lone & ~settled & (wrong | (spikes[c.bins(sizes)] > 0))
-            if sizes.max() > FLOOR:
-                self._call(int(sizes.argmax()))
-        self._look_past(~wrong)
+        standing, eligible = np.flatnonzero(settled & wrong), lone & ~settled
+        self._summon(standing, eligible, wrong, spikes)
+        if self._look_past(spikes):
+            self._summon(standing, eligible, wrong, spikes)
         usual = np.median(variance := self._variance())
         while self._columns:
             rows, errors, widening = self._trial()
@@ -100,37 +98,58 @@ class _Air:
                 z / np.where(nearer, _NEARER, _OFF),
                 spikes[c.bins(sizes)] * c.stands_out(z) / honest,
             )
-            odds[variance[rows] > _UNEVEN * usual] = 0
+            # Only a spike's size makes up for dark parts that hold a picture at other frequencies.
+            odds[np.where(wrong[rows], variance.max(), variance[rows]) > _UNEVEN * usual] = 0
             odds[settled[rows]] = np.inf
             if odds.min() > 1:
                 return rows, predicted, ~nearer
             del self._columns[rows[odds.argmin()]]
         return np.zeros(0, int), y[:0], wrong[:0]
 
-    def _look_past(self, believed: Array) -> None:
-        """A wave hides a part of itself from weights that were found with it. So find them again
-        without the waves of the `believed` rows that stand out."""
+    def _summon(self, standing: Array, eligible: Array, wrong: Array, spikes: Array) -> None:
+        """An error puts its neighbours' predictions off too, so the largest is called first."""
+        for row in standing.tolist():
+            self._call(row)
+        for _ in range(_MOST):
+            sizes = np.abs(self._left()) ** 2
+            sizes *= eligible & (wrong | (spikes[c.bins(sizes)] > 0))
+            if sizes.max() > FLOOR:
+                self._call(int(sizes.argmax()))
+
+    def _look_past(self, spikes: Array) -> bool:
+        """Find the air again without the waves of a spike's size, if there are any, and dismiss
+        the rows on trial.
+
+        Weights that were found with a wave favour the places where it is cancelled. They hide a
+        part of it, and may blame the row beside it. So each wave is fitted with its rivals, the
+        rows that the air can least tell from it.
+        """
         if not self._columns:
-            return
-        rows, errors, widening = self._trial()
-        far = c.stands_out(np.abs(errors).astype(float) ** 2 / (self._variance()[rows] * widening))
+            return False
+        rows, errors, _ = self._trial()
+        large = rows[spikes[c.bins(np.abs(errors) ** 2)] > 0]
+        if not len(large):
+            return False
+        rivals = [smallest(-np.abs(self._columns[row]), _RIVALS) for row in large]
+        for row in np.unique(rivals).tolist():
+            self._call(row)
+        rows, errors, _ = self._trial(_RIDGE)
         waves = np.zeros_like(self._values)
-        waves[rows] = errors * (believed[rows] & (far > 0.5))
-        if waves.any():
-            self._weigh(self._image - self._A.adjoint(waves[None])[0])
-            for row in rows.tolist():
-                self._call(row)
+        waves[rows] = errors
+        self._weigh(self._image - self._A.adjoint(waves[None])[0])
+        return True
 
     def _call(self, row: int) -> None:
         unit = np.zeros((1, len(self._excess)), self._excess.dtype)
         unit[0, row] = 1
         self._columns[row] = self._A.forward(self._weights * self._A.adjoint(unit))[0]
 
-    def _trial(self) -> tuple[Array, Array, Array]:
+    def _trial(self, ridge: float = 0.0) -> tuple[Array, Array, Array]:
         """The rows on trial, their errors, and the factor by which leaving them out together
         widens each one's variance."""
         rows = np.array(list(self._columns), int)
-        inverse = np.linalg.pinv(np.array([own[rows] for own in self._columns.values()]).T)
+        gram = np.array([own[rows] for own in self._columns.values()]).T
+        inverse = np.linalg.pinv(gram + ridge * np.eye(len(rows), dtype=np.float32))
         return rows, inverse @ self._excess[rows], inverse.diagonal().real
 
     def _left(self) -> Array:
@@ -139,13 +158,13 @@ class _Air:
         return self._excess - sum(map(np.multiply, errors, self._columns.values()))
 
     def _variance(self) -> Array:
-        """The rows on trial count too: where most look wrong, the air predicts badly."""
-        sizes, predicted = np.abs(self._left()) ** 2 + FLOOR, self._values.copy()
+        """The rows on trial count too: where most look wrong, the air predicts badly. How large
+        a row's own value is has no bearing on that."""
+        sizes = np.abs(self._left()) ** 2 + FLOOR
         if self._columns:
             rows, errors, widening = self._trial()
-            predicted[rows] -= errors
             sizes[rows] += np.abs(errors) ** 2 / widening
-        self._honest.see(sizes, np.abs(predicted) ** 2, sizes < 0)
+        self._honest.see(sizes, np.zeros_like(sizes), sizes < 0)
         self._honest.start(sizes)
         return self._honest.variance(0)
 

@@ -40,13 +40,13 @@ class Centre:
         self.members = np.flatnonzero((down < self.shape[0]) & (across < self.shape[1]))
         """The rows that lie in it."""
         self._places = down[self.members], across[self.members]
-        self._lines = down, across
 
     def off_bad_lines(self, believed: Array) -> Array:
-        """Without the rest of each line that is mostly rejected. Where such a line passes the echo,
-        its errors are too small to be seen, but not to spoil the maps."""
-        for line in self._lines:
-            believed = believed & (2 * np.bincount(line, believed) >= np.bincount(line))[line]
+        """Without the rest of each line that is mostly rejected here. Where such a line passes the
+        echo, its errors are too small to be seen, but not to spoil the maps."""
+        inner, believed = believed[self.members], believed.copy()
+        for line in self._places:
+            believed[self.members] &= (2 * np.bincount(line, inner) >= np.bincount(line))[line]
         return believed
 
     def grid(self, values: Array) -> Array:
@@ -59,16 +59,21 @@ class Centre:
         """The rows that their neighbours predict, and `y` less those predictions.
 
         A value is predicted by each window that holds it, from the window's other places, by a
-        regression that has not seen this window. The best counts: an error is in all of a place's
-        own windows, but in only some of its neighbours'. A window's corner is harder to predict
-        than its middle, and its miss is scaled down to match.
+        regression that has not seen this window. The nearest counts: an error is in all of a
+        place's own windows, but in only some of its neighbours'. A window's corner is harder to
+        predict than its middle, and its miss is scaled down to match. So is that of an unusual
+        window, but only after the choice, or two errors side by side would excuse each other.
+
+        What is not believed is `mended` first, since a bad line is in all the windows along it.
         """
         side = _side_for(len(y))
-        whole = complete(self.grid(np.ones_like(believed)), side)
-        taught = complete(self.grid(believed), side)[whole]
+        grid, known, measured = map(self.grid, (y, believed, np.ones_like(believed)))
+        whole = complete(measured, side)
+        taught = complete(known, side)[whole]
         if taught.sum() < _FEWEST * len(y) * side**2:
             return self.members[:0], y[:, :0]
-        patches, sizes = _evened(windows(self.grid(y), whole, side))
+        filled = grid if taught.all() else mended(grid, known, measured)[0]
+        patches, sizes = _evened(windows(filled, whole, side))
         precision = _precision(patches[taught], _FLOOR)
         pulls = patches @ precision
         leverages = (pulls * patches.conj()).real.sum(axis=1)
@@ -81,12 +86,14 @@ class Centre:
         for k in range(side**2):
             miss = pulls[:, :, k] @ spreads[k]
             others = leverages - (miss * pulls[:, :, k].conj()).real.sum(axis=1)
-            spread = np.where(taught, 1 - others, 1 + others).clip(0.01)
-            miss *= doubts.min() / doubts[k] * sizes / np.sqrt(spread)[:, None]
+            unseen = np.where(taught, 1 - others, 1).clip(0.01)
+            miss *= doubts.min() / doubts[k] * sizes / unseen[:, None]
             size, down, across = np.linalg.norm(miss, axis=1), tops + k // side, lefts + k % side
+            miss /= np.sqrt(np.where(taught, 1 / unseen, 1 + others))[:, None]
             better = size < least[down, across]
             place = down[better], across[better]
             best[place], least[place] = miss[better], size[better]
+        best += np.moveaxis(grid - filled, 0, 2)
         found = np.isfinite(least[self._places])
         return self.members[found], best[self._places][found].T
 

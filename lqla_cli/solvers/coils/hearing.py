@@ -40,14 +40,17 @@ def appeal(scan: Scan, fit: Fit, first: float, last: float) -> bool:
         for threshold in np.geomspace(first, last, _STEPS):
             rival.step(y, seen, float(threshold))
         left = pooled(y[:count] - rival.Ax).astype(float) ** 2
-        # Maps can take in one spike near the echo, and then predict it.
-        if all(left[own].sum() < _EXPLAINED * errors[own].sum() for own in (held, held[1:])):
+        # Maps can take in one spike near the echo, and then predict it, but nothing else by it.
+        explained, *witnesses = (
+            left[own].sum() < _EXPLAINED * errors[own].sum() for own in (held, held[1:], known)
+        )
+        if explained and any(witnesses):
             pardoned = left < _EXPLAINED * (errors + pooled(rival.Ax) ** 2)
             verdict.pardon(pardoned, rival.Ax)
     if scan.taught is None:
         return bool(pardoned.any())
     values, known = verdict.decided()
-    middle = scan.centre.members
+    known, middle = scan.centre.off_bad_lines(known), scan.centre.members
     powers = pooled(values[:count, middle]).astype(float) ** 2 * known[middle]
     if pardoned.any() or powers[~scan.taught[middle]].sum() > _MISSED * powers.sum():
         scan.calibrate(np.where(known, values, y), known | scan.taught)

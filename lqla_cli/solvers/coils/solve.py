@@ -110,6 +110,8 @@ class _Search:
         usual = np.minimum(fair, np.quantile(fair, 0.9)).mean() if fair.size else 0
         self.first = 8 * max(float(usual) ** 0.5, 1)
         """A threshold that is too high for any image worth seeing."""
+        self._threshold = self.first
+        """That of the last step."""
         self.fit_error: float | None = None
 
     def descend(self, stage: str, first: float, judging: bool) -> float:
@@ -136,6 +138,7 @@ class _Search:
         used, steps = np.ones_like(self._held), self._trace.allows(_SETTLING)
         self.fit.images.follow_phase(self.fit.x)
         raised = _RESHAPING if self.fit.images.kind is HaarDct else 1
+        raised = max(raised, self._threshold / threshold)  # a jump would freeze the coarse steps in
         for k in range(steps):
             self._step("settling", _SETTLING, used, threshold * raised ** max(1 - k / 10, 0))
             if k in (2, 4, 6):
@@ -145,12 +148,12 @@ class _Search:
         return steps == _SETTLING
 
     def _step(self, stage: str, most: int, used: Array, threshold: float) -> None:
-        before = self.fit.x
+        before, self._threshold = self.fit.x, threshold
         self.fit.step(self._y, used * self._weights, threshold)
         self._trace.record(stage, most, before, self.fit.x)
 
     def _judge(self, seen: Array | None) -> None:
-        self._verdict.judge(self.fit.Ax, self._scan.slack, seen)
+        self._verdict.judge(self.fit.Ax, self._scan.slack, self._threshold, seen)
         self._y, self._weights = self._verdict.doubting()
 
 

@@ -23,6 +23,9 @@ _FADING = 4
 _EXACTEST = 0.01
 """No prediction is taken to be nearer than this share of its size, or of the mean size. Maps are
 no better, and noiseless data would lose its honest peaks."""
+_UNRESOLVED = 0.2
+"""What the prior has yet to let through puts a place off by about this share of its threshold.
+With less, a strong line that stands alone is rejected early, and so never learnt."""
 _ROUNDS = 3
 """Of predicting the middle, each without what the last one rejected."""
 _LOUDEST = 128
@@ -52,9 +55,9 @@ class Verdict:
         self.believed = _believed(trust, sizes, 0.0)
         self._limit(PULL * np.sqrt(trust.variance), sizes)
 
-    def judge(self, predicted: Array, slack: Slack, seen: Array | None = None) -> None:
-        """By an image's values at each place, in the first of the virtual coils. If it was fitted
-        to only some places, those are `seen`."""
+    def judge(self, predicted: Array, slack: Slack, threshold: float, seen: Array | None) -> None:
+        """By an image's values at each place, in the first of the virtual coils, and the prior's
+        `threshold`. If it was fitted to only some places, those are `seen`."""
         if self._credulous:
             return
         self._predicted[: len(predicted)] = predicted[:, self._places]
@@ -63,6 +66,7 @@ class Verdict:
         scale = np.empty_like(e)
         for group in (seen, ~seen):
             scale[group] = _scale(e[group], power[group])
+        scale = np.hypot(scale, np.float32(_UNRESOLVED * threshold))
         self._trust = self._trust or _new_trust(pooled(self._y), self._rows)
         self.believed = _believed(self._trust, e / slack.widened(scale, e, power))
         self._limit(PULL * scale, e)

@@ -10,8 +10,9 @@ import lqla_cli
 from lqla_cli import LqlaError, LqlaWarning, recover
 from lqla_cli.sensing.coils import Sense
 from lqla_cli.solvers.coils.maps import orthonormal
+from lqla_cli.solvers.coils.model import Scan
 from tests import scans, scenes
-from tests.helpers import psnr_of_files, read_json
+from tests.helpers import psnr, psnr_of_files, read_json
 
 pytestmark = pytest.mark.filterwarnings("error::lqla_cli.LqlaWarning")
 
@@ -69,6 +70,22 @@ def test_faults_cost_under_a_decibel(fault, scan, taken, clean, rng):
     assert result.rejected.any() and (result.rejected == result.rejected[0]).all()
 
 
+def test_neighbouring_errors_do_not_excuse_each_other_to_the_maps(scan, taken, rng):
+    """Two spikes side by side, and two bad lines, of which one passes the echo."""
+    struck = np.zeros((128, 128), bool)
+    struck[[66, 67], [60, 61]] = struck[:, [64, 70]] = True
+    faulty = scan + 3 * scan[..., taken].std() * struck * scans.draws(rng, *scan.shape)
+    measurements = scans.imported(faulty, taken)
+    problem = measurements.problem()
+    taught = Scan(problem, measurements.design, measurements.rows, credulous=False).taught
+    middle = np.zeros_like(struck)
+    middle[40:88, 55:74] = True
+    places = np.fft.ifftshift([struck, middle], (1, 2)).reshape(2, -1)[
+        :, np.sort(measurements.rows)
+    ]
+    assert not taught[places[0] & places[1]].any() and taught[~places[0]].mean() > 0.999
+
+
 def test_a_noisy_coil_and_a_dead_one_do_little_harm(scan, taken, rng):
     faulty = scan.copy()
     faulty[0], faulty[1] = 0, scan[1] + 0.03 * scans.draws(rng, 128, 128)
@@ -120,6 +137,18 @@ def test_a_regular_phantom_keeps_its_peaks(name, rng):
     assert quality(scan, scan, taken) > max(quality(scan, scan, taken, method="linear"), 33)
 
 
+def test_a_sine_keeps_its_three_peaks_and_gets_no_steps():
+    image = scenes.regular(64)["sine"]
+    measurements = lqla_cli.measure(image, operator="fourier", coils=8, ratio=0.25)
+    assert psnr(image, measurements) > psnr(image, measurements, method="linear")
+
+
+def test_a_strong_line_that_stands_alone_is_believed(rng):
+    scan = scans.simulated(scenes.targets()["bars"] / 255, 6, 0.005, rng)
+    taken = scans.lines(128, "random", 3, rng, central=16)
+    assert not recover(scans.imported(scan, taken)).rejected.any()
+
+
 @pytest.mark.parametrize(
     "options",
     [{"prior": "wavelet"}, {"penalty": "l1"}, {"mu": 0.05}, {"method": "yall1", "mu": 0.1}],
@@ -155,6 +184,16 @@ def test_keep_measured_keeps_a_lesion_and_loses_the_spikes(coils, small, rng):
     kept = recover(scans.imported(scan), keep_measured=True).image
     assert np.allclose(np.abs(kept), scans.rss(scan), atol=1e-9)
     assert quality(scan, scans.with_spikes(scan, every, rng), every, keep_measured=True) > 48
+
+
+def test_a_spike_at_one_coils_zero_frequency_shows_in_a_strip_of_air(tiny, rng):
+    i, j = np.indices(tiny.shape) / 32 - 1
+    body = tiny / 255 * (np.hypot(i / 1.3, j - 0.3) < 1) * np.exp(1j * (i * j + 2 * j))
+    scan = scans.kspace_of(body)[None] + 0.02 * scans.draws(rng, 1, 64, 64)
+    struck = rng.random(scan.shape) < 0.01
+    struck[0, 32, 32] = True
+    noisy = scan + 3 * scan.std() * struck * np.sign(scans.draws(rng, *scan.shape))
+    assert quality(scan, noisy, None, keep_measured=True) > 48
 
 
 def test_the_chain_with_simulated_coils(lqla, tiny):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lqla_cli
+from lqla_cli.sensing.coils import ring_of_coils
 from lqla_cli.sensing.sampling import DESIGNS, OPERATORS
 from tests.helpers import psnr
 
@@ -27,6 +28,22 @@ def test_version_1_files_always_open(design):
     clean = stored.design.measure(image[None] / 255 / stored.scale, stored.rows)
     assert np.median(np.abs(stored.y - clean)) < 3e-6
     assert psnr(image, stored) > 28
+
+
+@pytest.mark.parametrize("kind", ["coils", "stack"])
+def test_version_2_files_always_open(kind):
+    """Nor these. The stack's second frame is the picture's transpose, with rows of its own."""
+    image, path = lqla_cli.read_image(DATA / "format-1.png"), DATA / f"format-2-{kind}.npz"
+    with np.load(path) as archive:
+        assert archive["format_version"] == 2
+    stored = lqla_cli.load(path)
+    frames = zip(stored, (image, image.T), strict=True) if kind == "stack" else [(stored, image)]
+    for seed, (frame, picture) in enumerate(frames):
+        assert (frame.coils, frame.seed, frame.pixel_type) == (4, seed, "uint8")
+        assert frame.corruptions[0]["noise"] == "sas"
+        clean = frame.design.measure(ring_of_coils((32, 32), 4) * picture / 255, frame.rows)
+        assert np.median(np.abs(frame.y - clean / frame.scale)) < 3e-6
+        assert psnr(picture, frame, method="linear") > 20
 
 
 @pytest.mark.parametrize("operator", OPERATORS)

@@ -137,7 +137,7 @@ class _Search:
         """Returns whether the budget allowed it."""
         used, steps = np.ones_like(self._held), self._trace.allows(_SETTLING)
         self.fit.images.follow_phase(self.fit.x)
-        raised = _RESHAPING if self.fit.images.kind is HaarDct else 1
+        raised = _RESHAPING if self.fit.images.kind is HaarDct else 1.0
         raised = max(raised, self._threshold / threshold)  # a jump would freeze the coarse steps in
         for k in range(steps):
             self._step("settling", _SETTLING, used, threshold * raised ** max(1 - k / 10, 0))

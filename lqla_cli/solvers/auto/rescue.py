@@ -31,7 +31,7 @@ _CHANGES = (0.015, 0.04)
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
-_CLEAR, _SPARSE = 0.1, 1 / 8
+_CLEAR, _SPARSE = 0.2, 1 / 8
 """Waves above this share of the range are counted, and may be so many for each measurement."""
 
 
@@ -66,7 +66,7 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     regular = is_regular(model, tuned.x)
     if not (regular or ((tuned.fit_error or 0) > _ERROR and _levels_share(model, tuned.x) > _FEW)):
         return None
-    believed, now = verdict.belief > 0.5, model.to_channels(tuned.x)
+    believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
     y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), span_of(now)
 
     def fitted(edges: bool) -> tuple[Array, float]:

@@ -45,6 +45,8 @@ _OPEN = 3 * STEPS // 4
 """The steps before the errors found so far become cheap."""
 _SMALL = 1 / 3
 """A residual below this share of an error's size is none."""
+_BEYOND = 1.3
+"""An error may be so many times as large as nine in ten of those that are known."""
 _ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more where no errors of its kind are known."""
 _LEAD = 0.02
@@ -104,8 +106,10 @@ def reviewed(verdict: Verdict, x: Array) -> Array | None:
             verdict.contested = np.maximum(verdict.contested, differs * review.sizes)
     if energy((~best.rejected - verdict.belief) * review.sizes) <= matters:
         return None
-    verdict.overrule(~best.rejected)
-    return model.to_components(best.x)
+    proof = model.to_components(best.x)
+    errors = np.where(absent, np.inf, model.residuals(model.forward(proof)))
+    verdict.overrule(~best.rejected, errors, review.largest)
+    return proof
 
 
 def _absent(verdict: Verdict) -> Array:
@@ -146,8 +150,8 @@ class _Review:
         # Errors that were believed widen the range, and must not hide in a coarser description.
         self._scale = min(self._span, self._size / x[0].size ** 0.5 / PRECISION)
         # A value far larger than the errors that are known is the picture's.
-        self._bounds = np.where(self._absent, _FIXED * self._size, 1.3 * self._large)
-        self._bounds = self._bounds.astype(np.float32)
+        self.largest = _BEYOND * self._large
+        self._bounds = np.where(absent, _FIXED * self._size, self.largest).astype(np.float32)
         # An error must cost less than what it would paint, and coarse rows paint little.
         f = model.rows.frequency
         self._prices = np.ones(e.shape, np.float32)
@@ -159,7 +163,7 @@ class _Review:
         self._prices[agreed] = _FIXED
         self._prices[:, model.mean_row], self._prices[self._absent] = _FIXED, 0
         self._verdict = verdict
-        self._own = np.maximum(self._bounds, 1.3 * errors)
+        self._own = np.maximum(self._bounds, _BEYOND * errors)
 
     def opinion(self, start: _Opinion, stance: _Stance) -> _Opinion:
         model, wrong = self._model, start.rejected

@@ -30,10 +30,16 @@ class Verdict:
         """The size of the error at stake, in rows that a review could judge either way."""
         self.ruling: Array | None = None
         """Beliefs that are final, once a review has changed them."""
+        self.mended = np.zeros_like(self.vouched)
+        """Rows that a review has rejected, though most of each one's value is the picture's."""
+        self._estimates, self._largest = np.zeros(0, model.y.dtype), 0.0
         self.reopen()
 
-    def overrule(self, believed: Array) -> None:
-        """Believe just these rows, whatever a later fit says."""
+    def overrule(self, believed: Array, errors: Array, largest: float) -> None:
+        """Believe just these rows, whatever a later fit says. No error is beyond `largest`."""
+        values = self.model.y - errors
+        self.mended = ~believed & (np.abs(errors) < largest) & (np.abs(values) > largest)
+        self._estimates, self._largest = values[self.mended], largest
         self.vouched = believed & (self.vouched | (self.belief < 0.5))
         self.belief = self.ruling = believed.astype(np.float32)
         self.reopen()
@@ -121,4 +127,9 @@ class Verdict:
         There is no middle way, since a fit in time takes in all of an error that it half believes.
         """
         believed = (belief > 0.5).astype(np.float32)
-        return predicted + pooled(self.model.residuals(predicted), believed, self.model.rows)
+        e = self.model.residuals(predicted)
+        values = predicted + pooled(e, believed, self.model.rows)
+        if len(self._estimates):  # the review's estimate stands in for an impossible prediction
+            far = np.abs(self.model.y[self.mended] - values[self.mended]) > self._largest
+            values[self.mended] = np.where(far, self._estimates, values[self.mended])
+        return values

@@ -145,7 +145,7 @@ def test_a_sine_keeps_its_three_peaks_and_gets_no_steps():
 
 def test_a_strong_line_that_stands_alone_is_believed(rng):
     scan = scans.simulated(scenes.targets()["bars"] / 255, 6, 0.005, rng)
-    taken = scans.lines(128, "random", 3, rng, central=16)
+    taken = scans.lines(128, "even", 128, None, central=16) | np.isin(np.arange(128), (43, 81))
     assert not recover(scans.imported(scan, taken)).rejected.any()
 
 

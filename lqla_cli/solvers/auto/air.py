@@ -5,6 +5,8 @@ wave over the air too. With weights w of mean 1 that are large where the image i
 row i that makes Σ wⱼ|xⱼ|² least, given all the others, lies (A(wx))ᵢ below the present one.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from lqla_cli.arrays import Array, smallest
@@ -31,8 +33,9 @@ _UNEVEN = 100.0
 """Air holds only noise, and predicts all rows alike. Where the variance is so many times the usual
 one, the dark parts hold a picture, and have no say. With less, spikes hide each other."""
 _OFF, _NEARER = 16.0, 4.0
-"""The squared deviations by which the air must contradict the prior's value for a rejected row;
-and the same if the measured value lies that much nearer. With fewer, it overrules by chance."""
+"""The squared deviations by which the air must contradict the prior's value for a rejected row, or
+favour two waves over one; and the same if the measured value lies that much nearer. With fewer, it
+overrules by chance."""
 
 
 def heard_in_air(verdict: Verdict, x: Array) -> Array:
@@ -86,6 +89,9 @@ class _Air:
         self._summon(standing, eligible, wrong, spikes)
         if self._look_past(spikes):
             self._summon(standing, eligible, wrong, spikes)
+            prices = _OFF * self._variance()
+            for row in np.setdiff1d(self._large(spikes), standing).tolist():
+                self._reassign(row, eligible, float(prices[row]))
         usual = np.median(variance := self._variance())
         while self._columns:
             rows, errors, widening = self._trial()
@@ -124,20 +130,42 @@ class _Air:
         part of it, and may blame the row beside it. So each wave is fitted with its rivals, the
         rows that the air can least tell from it.
         """
-        if not self._columns:
+        if not (large := self._large(spikes)):
             return False
-        rows, errors, _ = self._trial()
-        large = rows[spikes[c.bins(np.abs(errors) ** 2)] > 0]
-        if not len(large):
-            return False
-        rivals = [smallest(-np.abs(self._columns[row]), _RIVALS) for row in large]
-        for row in np.unique(rivals).tolist():
+        for row in np.unique([self._rivals(row) for row in large]).tolist():
             self._call(row)
         rows, errors, _ = self._trial(_RIDGE)
         waves = np.zeros_like(self._values)
         waves[rows] = errors
         self._weigh(self._image - self._A.adjoint(waves[None])[0])
         return True
+
+    def _reassign(self, row: int, eligible: Array, price: float) -> None:
+        """Put in its place the one or two of its rivals that leave the air darkest, at this `price`
+        for each. Two waves close together look most like the one between them."""
+        others = [own for own in self._columns if own != row]
+        rivals = [own for own in self._rivals(row).tolist() if eligible[own] and own not in others]
+        for own in rivals:
+            self._call(own)
+        columns = self._columns
+
+        def gain(chosen: tuple[int, ...]) -> float:
+            self._columns = {own: columns[own] for own in (*others, *chosen)}
+            rows, errors, _ = self._trial()
+            return float(np.vdot(self._excess[rows], errors).real) - price * len(chosen)
+
+        best = max([*combinations(rivals, 1), *combinations(rivals, 2)], key=gain, default=(row,))
+        self._columns = {own: columns[own] for own in (*others, *best)}
+
+    def _large(self, spikes: Array) -> list[int]:
+        """The rows on trial whose errors have a spike's size."""
+        if not self._columns:
+            return []
+        rows, errors, _ = self._trial()
+        return [int(row) for row in rows[spikes[c.bins(np.abs(errors) ** 2)] > 0]]
+
+    def _rivals(self, row: int) -> Array:
+        return smallest(-np.abs(self._columns[row]), _RIVALS)
 
     def _call(self, row: int) -> None:
         unit = np.zeros((1, len(self._excess)), self._excess.dtype)

@@ -108,9 +108,9 @@ class _Search:
         self.fit = Fit(scan, settings.make_penalty(), self._y, self._weights * ~self._held)
         fair = (self._weights[self._held] * pooled(self._y[: scan.coils.count, self._held])) ** 2
         usual = np.minimum(fair, np.quantile(fair, 0.9)).mean() if fair.size else 0
-        self.first: float = 8 * max(float(usual) ** 0.5, 1)
+        self.first = 8 * max(float(usual) ** 0.5, 1)
         """A threshold that is too high for any image worth seeing."""
-        self._threshold = self.first
+        self._threshold: float = self.first
         """That of the last step."""
         self.fit_error: float | None = None
 

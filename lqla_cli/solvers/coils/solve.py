@@ -110,7 +110,7 @@ class _Search:
         usual = np.minimum(fair, np.quantile(fair, 0.9)).mean() if fair.size else 0
         self.first = 8 * max(float(usual) ** 0.5, 1)
         """A threshold that is too high for any image worth seeing."""
-        self._threshold = self.first
+        self._threshold: float = self.first
         """That of the last step."""
         self.fit_error: float | None = None
 

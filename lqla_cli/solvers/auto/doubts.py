@@ -42,7 +42,9 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             f"value{'s' * (count > 1)}; a regular pattern in the scene looks the same, so "
             "compare the result of --outliers none"
         )
-    elif energy(verdict.contested) > _MUCH * contrast(solution.x / model.x_unit):
+    elif (stake := energy(verdict.contested)) and stake > _MUCH * contrast(
+        solution.x / model.x_unit
+    ):
         notify(
             f"{np.count_nonzero(verdict.contested)} large values could as well be errors as parts "
             "of the picture, so the result may be far off; measure again if you can, or compare "

@@ -72,7 +72,7 @@ def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
         return False
     start = Fit.at(model, x)
     e = model.residuals(start.Ax)
-    groups = np.unique(groups, return_inverse=True)[1].reshape(groups.shape)
+    groups = (np.cumsum(np.bincount(groups.ravel()) > 0) - 1)[groups]
     won = 0.0
     for _ in range(1 if lone else 3):
         if errors[groups > 0].sum() <= worth or won > worth:

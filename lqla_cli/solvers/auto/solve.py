@@ -239,9 +239,12 @@ def _at_mu(verdict: Verdict, tuned: Tuned, mu: float, trace: Trace) -> Tuned:
     factor = min(max(model.mu(tuned.penalties[0][1], tuned.limit) / mu, 1e-12), 1e12)
     penalties = [(penalty, eta * factor) for penalty, eta in tuned.penalties]
     fit, stillness, most = Fit.at(model, tuned.x), Stillness(tuned.x), 300
-    for _ in range(trace.allows(most)):
+    # From a cold start the image moves away and takes about γ steps to return. As it turns, it
+    # seems to stand still.
+    fewest = min(tuned.gamma, most / 3)
+    for k in range(trace.allows(most)):
         y, before = fit.Ax + clip(model.residuals(fit.Ax), tuned.limits / tuned.gamma), fit.x
         fit = fit.step(y, tuned.gamma, penalties)
-        if stillness.reached(fit.x, trace.record("given mu", most, before, fit.x)):
+        if stillness.reached(fit.x, trace.record("given mu", most, before, fit.x)) and k >= fewest:
             break
     return replace(tuned, x=fit.x, penalties=penalties, settled=stillness.still)

@@ -68,7 +68,8 @@ class Verdict:
         if self.ruling is not None:
             self.vouched |= (self.ruling > 0.5) & (self.belief < 0.5)
             self.belief = self.ruling.copy()
-        self.belief[np.ix_(model.mean_lost, model.mean_row)] = 0
+        if model.mean_lost.any():
+            self.belief[np.ix_(model.mean_lost, model.mean_row)] = 0
         return e
 
     def spread(self, channels: list[Array], blank: int) -> Array:

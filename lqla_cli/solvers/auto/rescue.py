@@ -23,7 +23,8 @@ measurements for its edges, since they grow faster than those."""
 _ERROR = 0.05
 """A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
 _FEW, _ALL = 0.75, 0.97
-"""The `_levels_share` from which a scene may have a few grey levels, and from which it does."""
+"""The share of its pixels in four shades from which a scene may have a few grey levels, and from
+which it does."""
 _PEAKS = 0.3
 """A regular scene has this share of its slopes' energy in one of 200 frequencies."""
 _CHANGES = (0.015, 0.04)
@@ -47,13 +48,15 @@ def is_regular(model: Model, x: Array) -> bool:
 
 
 def has_few_levels(model: Model, x: Array) -> bool:
-    return _levels_share(model, x) > _ALL
+    return _share(model, x, 16) > _ALL
 
 
-def _levels_share(model: Model, x: Array) -> float:
-    """Of the pixels, in the fullest quarter of the picture's range."""
+def _share(model: Model, x: Array, shades: int) -> float:
+    """Of the pixels, in the fullest four of so many shades."""
     pixels = sample(model.cropped(x)[0].ravel())
-    counts = np.histogram(np.abs(pixels) if np.iscomplexobj(x) else pixels.astype(float), 16)[0]
+    pixels = np.abs(pixels) if np.iscomplexobj(x) else pixels
+    low = pixels.min()
+    counts = np.bincount(((pixels - low) * (shades / (pixels.max() - low + 1e-30))).astype(int))
     return float(np.sort(counts)[-4:].sum() / len(pixels))
 
 
@@ -61,10 +64,10 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     """A far better image than `tuned` has, if one is found, and the prior that suits it. That may
     be the one for `waves` only if they are allowed."""
     model = verdict.model
-    if not is_within_reach(model):
+    if not is_within_reach(model) or _share(model, tuned.x, 64) > _ALL:  # too clean to be a blur
         return None
     regular = is_regular(model, tuned.x)
-    if not (regular or ((tuned.fit_error or 0) > _ERROR and _levels_share(model, tuned.x) > _FEW)):
+    if not (regular or ((tuned.fit_error or 0) > _ERROR and _share(model, tuned.x, 16) > _FEW)):
         return None
     believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
     y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), span_of(now)
@@ -80,11 +83,12 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
         return length(model, model.to_channels(x), (y - model.forward(x)) * believed, span)
 
     x, change = fitted(edges=True)
+    if change < _CHANGES[0]:
+        return None
     flat = has_few_levels(model, x)
     if regular and waves and not flat:
         smooth, far = fitted(edges=False)
         count = np.count_nonzero(np.abs(spectrum(smooth[:1])) > _CLEAR * span)
         if far > _CHANGES[1] and count < _SPARSE * model.measured:
             return smooth, Cosines
-    better = change > _CHANGES[0] and nats(x) < _LENGTHS[flat] * nats(tuned.x)
-    return (x, CycleSpin) if better else None
+    return (x, CycleSpin) if nats(x) < _LENGTHS[flat] * nats(tuned.x) else None

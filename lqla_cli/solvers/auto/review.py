@@ -49,6 +49,8 @@ _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 _ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more where no errors of its kind are known."""
+_ERASING = 100.0
+"""The nats that it takes to call the whole picture errors. A blank one is always the shortest."""
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
 _CLOSE = 6.0
@@ -57,8 +59,9 @@ _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
-_VISIBLE = 1e-3
-"""An error with a smaller share of the picture's energy is not worth the time of a review."""
+_VISIBLE = (1e-3, 1e-4)
+"""An error with a smaller share of the picture's energy is not worth the time of a review. The
+second is for a regular scene, whose honest peaks are rejected by the hundred."""
 _ROUNDS = 3
 
 
@@ -130,8 +133,10 @@ def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
     )
-    visible = not alike and error > _VISIBLE * contrast(verdict.model.cropped(x))
-    return visible or (is_within_reach(verdict.model) and is_regular(verdict.model, x))
+    share = error / (contrast(verdict.model.cropped(x)) + 1e-30)
+    if not alike and share > _VISIBLE[0]:
+        return True
+    return share > _VISIBLE[1] and is_within_reach(verdict.model) and is_regular(verdict.model, x)
 
 
 class _Review:
@@ -183,10 +188,13 @@ class _Review:
             fit.step(threshold, e - s)
         e = self._y - model.forward(model.to_components(fit.x))
         wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
-        verdict, sizes = self._verdict, np.abs(e[:, model.known])
-        known = verdict.spread(
-            [t.exposed(own) for t, own in zip(verdict.trusts, sizes, strict=True)], 0
-        )
-        errors = _ERROR * wrong.sum() + _UNHEARD * (wrong & ~known & ~self.first.rejected).sum()
         picture = length(model, fit.x, e * ~wrong, self._scale)
-        return _Opinion(fit.x, wrong, picture, float(errors))
+        return _Opinion(fit.x, wrong, picture, self._cost(wrong, np.abs(e)))
+
+    def _cost(self, wrong: Array, sizes: Array) -> float:
+        """The nats of these errors."""
+        verdict, accused = self._verdict, wrong & ~self.first.rejected
+        each = zip(verdict.trusts, sizes[:, self._model.known], strict=True)
+        known = verdict.spread([trust.exposed(own) for trust, own in each], False)
+        erased = energy(sizes * accused) / (contrast(self.first.x) + 1e-30)
+        return float(_ERROR * wrong.sum() + _UNHEARD * (accused & ~known).sum() + _ERASING * erased)

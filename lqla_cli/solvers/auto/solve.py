@@ -106,24 +106,40 @@ def _tune(
     tuned = _judged(verdict, tuner, leading, start, trace)
     if trace.left > 2 * trace.iterations and (found := rescued(verdict, tuned, prior is HaarDct)):
         tuner = _ByValidation(verdict, trace)
-        tuned = tuner.resume(*found)
-        leading = model.priors.kind
-    if prior is leading or leading is Cosines:
+        first = last = tuner.resume(*found)
+        if found[1] not in (prior, Cosines):
+            last = _refined(verdict, tuner, first, prior, trace)
+        # The rescue saw the held-out rows, so only the search's error is a fair one.
+        return first, replace(last, fit_error=tuned.fit_error)
+    if prior is leading:
         return tuned, tuned
-    if prior is not HaarDct:
-        refined = tuner.refine(tuned, prior)
-        # A costly prior that is refused leaves the scene to the default.
-        return tuned, mixed(verdict, tuned, trace) if prior.costly and refined is tuned else refined
-    better = mixed(verdict, tuned, trace)
+    better = _refined(verdict, tuner, tuned, prior, trace)
     if better is tuned and model.pace > 1 and trace.left > 4 * trace.iterations:
         model.pace = 1.0  # the result is to be `cycle-spin`'s own
         if isinstance(tuner, _ByMessages):
             better = tuned = tuner.make_up()
         else:  # what a quick descent has let through stays
             better = tuned = _judged(verdict, _ByValidation(verdict, trace), leading, start, trace)
-    if better is not tuned and is_regular(model, better.x):  # cosines make no square waves
-        better = replace(better, misled=None)
     return tuned, better
+
+
+def _refined(
+    verdict: Verdict,
+    tuner: "_ByMessages | _ByValidation",
+    tuned: Tuned,
+    prior: type[Prior],
+    trace: Trace,
+) -> Tuned:
+    """From the result of `cycle-spin` to that of `prior`, or `tuned` itself if that is better."""
+    if prior is not HaarDct:
+        refined = tuner.refine(tuned, prior)
+        # A costly prior that is refused leaves the scene to the default.
+        if refined is not tuned or not prior.costly:
+            return refined
+    better = mixed(verdict, tuned, trace)
+    if better is not tuned and better.misled and is_regular(verdict.model, better.x):
+        return replace(better, misled=None)  # cosines make no square wave of a sine
+    return better
 
 
 def _judged(

@@ -14,6 +14,8 @@ from lqla_cli.solvers.solution import Solution
 
 _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
+_AT_STAKE = 0.03
+"""The same of the picture's, for values that could be judged either way."""
 _CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
 _MOST = 0.45
@@ -35,6 +37,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
     disputed = rejected & verdict.disputed & verdict.vouched.any()
     thin = rejected if few or rejected[:, model.known].mean() > _MOST else disputed
+    stake = energy(verdict.contested)
     if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
         count = int(thin.sum())
         notify(
@@ -42,9 +45,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             f"value{'s' * (count > 1)}; a regular pattern in the scene looks the same, so "
             "compare the result of --outliers none"
         )
-    elif (stake := energy(verdict.contested)) and stake > _MUCH * contrast(
-        solution.x / model.x_unit
-    ):
+    elif stake and stake > _AT_STAKE * contrast(solution.x / model.x_unit):
         notify(
             f"{np.count_nonzero(verdict.contested)} large values could as well be errors as parts "
             "of the picture, so the result may be far off; measure again if you can, or compare "

@@ -13,7 +13,7 @@ from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cosines import Cosines, spectrum
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.solvers.auto.model import Model, Tuned
-from lqla_cli.solvers.auto.variation import Variation, is_light, length, span_of, thresholds
+from lqla_cli.solvers.auto.variation import FAINT, Variation, is_light, length, span_of, thresholds
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import sample
 
@@ -28,7 +28,8 @@ which it does."""
 _PEAKS = 0.3
 """A regular scene has this share of its slopes' energy in one of 200 frequencies."""
 _CHANGES = (0.015, 0.04)
-"""An image of edges, or of waves, that lies nearer by these shares of the range is no news."""
+"""An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
+so both images must lie beyond the second share for them."""
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
@@ -64,17 +65,20 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     """A far better image than `tuned` has, if one is found, and the prior that suits it. That may
     be the one for `waves` only if they are allowed."""
     model = verdict.model
-    if not is_within_reach(model) or _share(model, tuned.x, 64) > _ALL:  # too clean to be a blur
+    if not is_within_reach(model):
         return None
-    regular = is_regular(model, tuned.x)
-    if not (regular or ((tuned.fit_error or 0) > _ERROR and _share(model, tuned.x, 16) > _FEW)):
+    if regular := is_regular(model, tuned.x):
+        doubtful = _share(model, tuned.x, 64) < _ALL  # or it is too clean to be a blur
+    else:
+        doubtful = (tuned.fit_error or 0) > _ERROR and _share(model, tuned.x, 16) > _FEW
+    if not doubtful:
         return None
     believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
     y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), span_of(now)
 
     def fitted(edges: bool) -> tuple[Array, float]:
         """An image, and how far it lies from the present one."""
-        fit = Variation(model, y, edges, is_light(now))
+        fit = Variation(model, y, edges, FAINT * is_light(now))
         for threshold in thresholds(1 if edges else 2, span):
             fit.step(threshold, fit.misfit * believed)
         return model.to_components(fit.x), (energy(fit.x - now) / now.size) ** 0.5 / span
@@ -86,7 +90,7 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     if change < _CHANGES[0]:
         return None
     flat = has_few_levels(model, x)
-    if regular and waves and not flat:
+    if regular and waves and not flat and change > _CHANGES[1]:
         smooth, far = fitted(edges=False)
         count = np.count_nonzero(np.abs(spectrum(smooth[:1])) > _CLEAR * span)
         if far > _CHANGES[1] and count < _SPARSE * model.measured:

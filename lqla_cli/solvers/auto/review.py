@@ -13,6 +13,7 @@ import numpy as np
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.rescue import has_few_levels, is_regular, is_within_reach
 from lqla_cli.solvers.auto.variation import (
+    FAINT,
     PRECISION,
     STEPS,
     Variation,
@@ -35,11 +36,12 @@ class _Stance(NamedTuple):
     """The price of an error in a rejected row, and in a believed one."""
     first: float
     """The first threshold."""
+    light: float = FAINT
     edges: bool = True
 
 
 _STANDING = _Stance(0, _FIXED, 1)
-_RIVALS = _Stance(0.75, 2, 0.45), _Stance(2, 4, 1), _Stance(0.5, 1, 2, edges=False)
+_RIVALS = _Stance(0.75, 2, 0.45, light=1), _Stance(2, 4, 1), _Stance(0.5, 1, 2, edges=False)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _OPEN = 3 * STEPS // 4
 """The steps before the errors found so far become cheap."""
@@ -49,19 +51,18 @@ _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 _ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more where no errors of its kind are known."""
-_ERASING = 100.0
-"""The nats that it takes to call the whole picture errors. A blank one is always the shortest."""
+_ERASING = 40.0
+"""The nats that it takes to reject rows that hold the whole picture. A blank one is always the shortest."""
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
-_CLOSE = 6.0
+_CLOSE = 12.0
 """A rival that is longer by fewer nats for each value that it judges otherwise is not refuted."""
 _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
-_VISIBLE = (1e-3, 1e-4)
-"""An error with a smaller share of the picture's energy is not worth the time of a review. The
-second is for a regular scene, whose honest peaks are rejected by the hundred."""
+_VISIBLE = 1e-3
+"""An error with a smaller share of the picture's energy is not worth the time of a review."""
 _ROUNDS = 3
 
 
@@ -128,15 +129,16 @@ def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
     """Not if a single error hardly matters, nor if the rows are all alike and so easy to judge."""
     if not suspects.any() or min(verdict.model.problem.shape) < 2:
         return False
-    error = np.median(verdict.stakes()[0][suspects])
-    alike = verdict.model.problem.operator.white and not any(
+    model, errors = verdict.model, verdict.stakes()[0][suspects]
+    alike = model.problem.operator.white and not any(
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
     )
-    share = error / (contrast(verdict.model.cropped(x)) + 1e-30)
-    if not alike and share > _VISIBLE[0]:
+    if not alike and np.median(errors) > _VISIBLE * contrast(model.cropped(x)):
         return True
-    return share > _VISIBLE[1] and is_within_reach(verdict.model) and is_regular(verdict.model, x)
+    # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size.
+    large = np.quantile(errors, 0.9) ** 0.5
+    return is_within_reach(model) and large > span_of(x) and is_regular(model, x)
 
 
 class _Review:
@@ -172,7 +174,7 @@ class _Review:
 
     def opinion(self, start: _Opinion, stance: _Stance) -> _Opinion:
         model, wrong = self._model, start.rejected
-        fit = Variation(model, self._y, stance.edges, is_light(self.first.x))
+        fit = Variation(model, self._y, stance.edges, stance.light * is_light(self.first.x))
         # Of two partners that differ, either may be the wrong one.
         doubted = wrong | self._split if stance.suspects else wrong
         prices = self._prices * np.where(doubted, stance.suspects, stance.others).astype(np.float32)
@@ -196,5 +198,7 @@ class _Review:
         verdict, accused = self._verdict, wrong & ~self.first.rejected
         each = zip(verdict.trusts, sizes[:, self._model.known], strict=True)
         known = verdict.spread([trust.exposed(own) for trust, own in each], False)
-        erased = energy(sizes * accused) / (contrast(self.first.x) + 1e-30)
-        return float(_ERROR * wrong.sum() + _UNHEARD * (accused & ~known).sum() + _ERASING * erased)
+        held = self._y - self._model.forward(self._model.flat_image())
+        erased = energy(held * (accused & ~self._split)) / (contrast(self.first.x) + 1e-30)
+        proof = _UNHEARD * (accused & ~known).sum() + _ERASING * erased**2
+        return float(_ERROR * wrong.sum() + proof)

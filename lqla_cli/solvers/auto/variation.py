@@ -1,6 +1,6 @@
 """An image of few edges or few waves, and a list of few errors, that give the measurements.
 
-    minimise  Σ rⱼ|∇x|ⱼ + Σ qₖ|Cx|ₖ + Σ max(−xⱼ, 0) + Σ λᵢ|sᵢ|   with   Ax + s = y,  |sᵢ| ≤ bᵢ
+    minimise  Σ rⱼ|∇x|ⱼ + Σ qₖ|Cx|ₖ + w Σ max(−xⱼ, 0) + Σ λᵢ|sᵢ|   with   Ax + s = y,  |sᵢ| ≤ bᵢ
 
 C is the cosine transform of the whole image. It makes ∇ᵀ∇ diagonal, so ADMM has exact steps. For
 fixed weights this is convex, so it cannot settle on an error or a blur as the solver's own prior
@@ -18,20 +18,22 @@ STEPS, _CONVEX, _STAGE = 120, 15, 5
 """Of a fit; before the weights first change; and between their changes."""
 _LAST = 0.04
 """The last step's threshold, in shares of the picture's range."""
-_DATA, _LIGHT, _GAMMA, _RELAXATION = 1.5, 1.0, 30.0, 1.6
-"""The weights in ADMM of the measurements and of negative pixels, beside 1 for a usual term; the
-curvature at which the measurements count as met; and the usual speeding of ADMM."""
+_DATA, _GAMMA, _RELAXATION = 1.5, 30.0, 1.6
+"""The weight of the measurements in ADMM, beside 1 for a usual term; the curvature at which they
+count as met; and the usual speeding of ADMM."""
+FAINT = 0.2
+"""The usual weight w of negative pixels. More finds errors on black ground, but slows the fit."""
 PRECISION = 0.02
 """The share of the picture's range to which it is described."""
 
 
 class Variation:
-    """Without `edges`, only the waves count. A coefficient that an error of the size `doubt` could
-    have painted does not become cheaper by its own size."""
+    """Without `edges`, only the waves count. `light` is w. A coefficient that an error of the size
+    `doubt` could have painted does not become cheaper by its own size."""
 
-    def __init__(self, model: Model, y: Array, edges: bool, light: bool) -> None:
+    def __init__(self, model: Model, y: Array, edges: bool, light: float) -> None:
         self._model, self._y = model, y
-        self._light = _LIGHT * light * (1 if edges else 0.2)
+        self._light = light
         flat = model.flat_image()
         self.x = self._p = model.to_channels(flat)
         self._Ap = model.forward(flat)
@@ -125,7 +127,7 @@ def length(model: Model, x: Array, missed: Array, span: float) -> float:
     rises, runs = (_moduli(np.diff(x, axis=k, append=x.take([-1], k))) for k in (1, 2))
     corners = np.diff(np.diff(x, axis=1, prepend=0), axis=2, prepend=0) / 2
     codes = np.hypot(rises, runs), _moduli(corners), _moduli(spectrum(x))
-    nats = [np.log1p((sizes / (PRECISION * span)) ** 2).sum(dtype=float) / 2 for sizes in codes]
+    nats = [np.log1p((own.astype(float) / (PRECISION * span)) ** 4).sum() / 4 for own in codes]
     return float(np.cbrt(np.prod(nats))) * model.ratio
 
 

@@ -73,8 +73,10 @@ class FourierOperator(ImageOperator):
         return replace(self._grid(), families=self._repeats.families, gratings=False)
 
     def _grid(self) -> Rows:
+        """A read-out runs from edge to edge, with zero frequency in its middle."""
         rows, shape = self._rows, self.shape
-        return on_grid(*frequencies(shape, rows), shape, np.divmod(rows, shape[1]))
+        centred = counted_from(shape, rows, -(shape[0] // 2), -(shape[1] // 2))
+        return on_grid(*frequencies(shape, rows), shape, np.divmod(centred, shape[1]))
 
     def demodulated(self, y: Array) -> tuple[ImageOperator, Array | None]:
         """An echo off the centre of k-space puts a ramp on the image's phase."""

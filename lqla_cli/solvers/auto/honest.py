@@ -120,7 +120,9 @@ class Honest:
     def variance(self, least: float) -> Array:
         weights = self._weights.astype(np.float32)
         fixed, changing = weights[: self._fixed], weights[self._fixed :]
-        variance = np.einsum("k,ki->i", changing, self._changing)
+        variance = np.zeros(self._count, np.float32)
+        for weight, shape in zip(changing, self._changing, strict=True):  # `einsum` needs one
+            variance += weight * shape
         for start in range(0, self._count, _PIECE):
             own = slice(start, start + _PIECE)
             shapes = self._fixed_shapes(own) if self._all is None else self._all

@@ -22,9 +22,9 @@ _SIDES, _RATIO = (16, 320), 0.6
 measurements for its edges, since they grow faster than those."""
 _ERROR = 0.05
 """A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
-_FEW, _ALL = 0.75, 0.97
+_FEW, _ALL, _CLEAN = 0.75, 0.9, 0.97
 """The share of its pixels in four shades from which a scene may have a few grey levels, and from
-which it does."""
+which it does. And that in four narrow shades from which it is too clean to be a blur."""
 _PEAKS = 0.3
 """A regular scene has this share of its slopes' energy in one of 200 frequencies."""
 _CHANGES = (0.015, 0.04)
@@ -68,7 +68,7 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     if not is_within_reach(model):
         return None
     if regular := is_regular(model, tuned.x):
-        doubtful = _share(model, tuned.x, 64) < _ALL  # or it is too clean to be a blur
+        doubtful = _share(model, tuned.x, 64) < _CLEAN
     else:
         doubtful = (tuned.fit_error or 0) > _ERROR and _share(model, tuned.x, 16) > _FEW
     if not doubtful:

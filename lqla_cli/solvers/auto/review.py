@@ -52,7 +52,7 @@ _BEYOND = 1.3
 _ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more where no errors of its kind are known."""
 _ERASING = 40.0
-"""The nats that it takes to reject rows that hold the whole picture. A blank one is always the shortest."""
+"""The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
 _CLOSE = 12.0

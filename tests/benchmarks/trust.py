@@ -1,10 +1,11 @@
 """Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
 
-The sections are harm, faults, scans, noisy and steadiness. The scenes of ../shared are among the
-targets where they are present, and `scans` and `noisy` are passed over without them.
+The sections are harm, few, faults, scans, noisy and steadiness. The scenes of ../shared are among
+the targets where they are present, and `scans` and `noisy` are passed over without them.
 """
 
 import sys
+import warnings
 import zlib
 from dataclasses import replace
 from functools import cache
@@ -70,23 +71,42 @@ def behind_told(name, operator, fault):
     image, rng = scene(name, 256), draws(name, operator, fault)
     clean = measure(image, operator=operator, ratio=0.25, seed=1)
     faulty, told = scenes.struck(scenes.noisy(clean, rng), fault, rng)
-    return min(psnr(image, told), 40) - min(psnr(image, faulty), 40)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        own = min(psnr(image, faulty), 40)
+    warned = any("--outliers none" in str(warning.message) for warning in caught)
+    return min(psnr(image, told), 40) - own, own, warned
 
 
 def faults():
     for label, names in (("Photographs", PHOTOGRAPHS), ("Targets", list(targets()))):
         cases = list(product(names, OPERATORS, scenes.FAULTS))
-        gaps = np.array(common.side_by_side(behind_told, cases))
-        print(
-            "Over 4 dB:", {c: round(float(g), 1) for c, g in zip(cases, gaps, strict=True) if g > 4}
-        )
-        gaps = gaps.reshape(len(names), len(OPERATORS), -1)
+        gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
+        for k in np.flatnonzero(gaps > 4):
+            print(*cases[k], f"{own[k]:.1f} dB, {gaps[k]:.1f} behind", "warned" * int(warned[k]))
+        grid = gaps.reshape(len(names), len(OPERATORS), -1)
         rows = [
-            [fault, *(f"{own.mean():.1f} ({own.max():.1f})" for own in gaps[:, :, k].T)]
+            [fault, *(f"{cell.mean():.1f} ({cell.max():.1f})" for cell in grid[:, :, k].T)]
             for k, fault in enumerate(scenes.FAULTS)
         ]
         common.table([label, *OPERATORS], rows)
-        print(f"Mean {gaps.mean():.2f}; {np.sum(gaps > 4)} of {gaps.size} over 4 dB\n")
+        print(f"Mean PSNR {own.mean():.2f}, {gaps.mean():.2f} behind ({gaps.clip(0).mean():.2f})")
+        for text, among in (("over 4 dB behind", gaps > 4), ("under 25 dB", own < 25)):
+            print(f"{among.sum()} of {len(cases)} {text}, {warned[among].sum():.0f} with a warning")
+        print(f"{warned[own > 35].sum():.0f} of {np.sum(own > 35)} over 35 dB with a warning\n")
+
+
+def from_few(name, operator):
+    image = scene(name, 128)
+    clean = measure(image, operator=operator, ratio=0.15, seed=1)
+    return psnr(image, scenes.noisy(clean, draws(name, operator)))
+
+
+def few():
+    names = ("rings", "star", "bars", "barcode", "dots", "fringes")
+    found = np.reshape(common.side_by_side(from_few, list(product(names, OPERATORS))), (-1, 4))
+    rows = [[name, *own] for name, own in zip(names, found, strict=True)]
+    common.table(["Ratio 0.15", *OPERATORS], rows)
 
 
 def scans():
@@ -158,7 +178,7 @@ def steadiness():
 
 
 if __name__ == "__main__":
-    for section in (harm, faults, scans, noisy, steadiness):
+    for section in (harm, few, faults, scans, noisy, steadiness):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (scans, noisy)):
             section()

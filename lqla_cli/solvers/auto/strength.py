@@ -111,7 +111,8 @@ class Search:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
         best, first, residuals, model = point, point.levels, [], self._model
         steps, too_high = np.zeros((2, len(first)), int)
-        depths, stride = [0.0], 1.0
+        depths, stride, trusts = [0.0], 1.0, self.verdict.trusts
+        optimisms = [trust.optimism for trust in trusts]
         for k in range(self.trace.allows(descent.most)):
             point = replace(point, levels=first * descent.fall ** depths[k])
             point, _ = self._step(point, descent, self._used)
@@ -124,7 +125,8 @@ class Search:
             too_high = np.where(point.levels > _USEFUL[1] * noise, k, too_high)
             errors[np.arange(k + 1)[:, None] < too_high] = np.inf
             steps = np.where(errors[k] <= errors[steps, np.arange(len(steps))], k, steps)
-            best = point.to_resume() if steps[0] == k else best
+            if steps[0] == k:
+                best, optimisms = point.to_resume(), [trust.optimism for trust in trusts]
             lead = _LEAD ** (model.pace * np.array(depths))[:, None]
             since = depths[k] - depths[(errors * lead).argmin(axis=0).max()]
             if (
@@ -145,6 +147,8 @@ class Search:
                 wanted = SOFTEST * _USEFUL[0] * float(noise[0] / point.levels[0])
                 most = min(point.gamma / descent.fall**stride, _STIFFEST)
                 point = replace(point, gamma=min(max(wanted, point.gamma), most))
+        for trust, optimism in zip(trusts, optimisms, strict=True):
+            trust.optimism = optimism  # that of a closer fit would let errors pass for noise
         return replace(best, levels=first * descent.fall ** np.take(depths, steps))
 
     def errors(self, residuals: list[Array]) -> Array:

@@ -70,7 +70,9 @@ class Trust:
         """The chance that it lies in a run, and its squared residual."""
         self.pillars = np.zeros(0, int)
         """Rows that hold so much of the picture that they can only be believed."""
-        self._optimism, self._rounds = 1.0, 0
+        self.optimism = 1.0
+        """By what factor the fit understates a seen row's squared residual."""
+        self._rounds = 0
         self._absorbing: Array = _NONE + 1
 
     def judge(
@@ -131,11 +133,11 @@ class Trust:
         if (count := held.sum()) >= WINDOW / 2:
             z = errors / self.variance
             unseen = (np.minimum(z[~seen], 9) * held).sum() / count
-            estimated = (np.minimum(z * self._optimism, 9) * used).sum() / used.sum()
-            self._optimism = min(max(self._optimism * float(unseen / estimated), 1), 1e4)
+            estimated = (np.minimum(z * self.optimism, 9) * used).sum() / used.sum()
+            self.optimism = min(max(self.optimism * float(unseen / estimated), 1), 1e4)
         # The fit takes a few steps to let go of a row, or to take one in.
         self._absorbing = (self._absorbing + ((self.belief > 0.5) & seen)) / 2
-        return errors * np.exp(math.log(self._optimism) * self._absorbing)
+        return errors * np.exp(math.log(self.optimism) * self._absorbing)
 
     def _expect(self, power: Array, least: float, absorbing: Array) -> None:
         """Each row's chances under the present model, and the rates that follow from them."""

@@ -55,12 +55,16 @@ class HaarDct(Prior):
         self._haar.adapt(guide)
 
 
-def lead_of_cosines(x: Array, shrinkage: Shrinkage) -> float:
+def lead_of_cosines(pieces: list[Array], shrinkage: Shrinkage) -> float:
     """log₂ of how many of Haar's coefficients survive for each of the cosines', on the scales that
     both have. It is near 0 or above for a photograph, and near −1 for flat regions."""
-    spare, _, removed = CycleSpin(Layout(len(_SCALES))).denoise(x, shrinkage)
-    steps = sum((1 - lost) * own.mean() for lost, own in zip(removed, _SCALES, strict=False))
-    cosines = 1 - 1 / AREA - _in_windows(x, shrinkage, None, 0, spare, 1.0)[1].mean()
+    counts = []
+    for x in pieces:
+        spare, _, removed = CycleSpin(Layout(len(_SCALES))).denoise(x, shrinkage)
+        kept = sum((1 - lost) * own.mean() for lost, own in zip(removed, _SCALES, strict=False))
+        lost = _in_windows(x, shrinkage, None, 0, spare, 1.0)[1].mean()
+        counts.append((kept, 1 - 1 / AREA - lost))
+    steps, cosines = np.mean(counts, axis=0)
     return math.log2((max(steps, 0) + 1e-4) / (max(cosines, 0) + 1e-4))
 
 

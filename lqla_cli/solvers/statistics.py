@@ -7,6 +7,8 @@ from lqla_cli.arrays import Array
 FLOOR = 1e-6
 """The smallest scale that single precision resolves, for measurements of about unit size."""
 _SAMPLE = 16384
+STRIP = 32
+"""The rows in each of `strips`."""
 
 
 def sample(values: Array, most: int = _SAMPLE) -> Array:
@@ -63,10 +65,10 @@ def windows(values: Array, width: int) -> Array:
 
 
 def strips(image: Array) -> Array:
-    """A large image's sample: strips of 32 rows, evenly spread and laid end to end."""
-    count = max(2**17 // (32 * image.shape[2]), 4)
-    stride = image.shape[1] // 32 // count
+    """A large image's sample: strips, evenly spread and laid end to end."""
+    count = max(2**17 // (STRIP * image.shape[2]), 4)
+    stride = image.shape[1] // STRIP // count
     if stride < 2:
         return image
-    tops = 32 * (stride // 2 + stride * np.arange(image.shape[1] // 32 // stride))
-    return image[:, np.add.outer(tops, np.arange(32)).ravel()]
+    tops = STRIP * (stride // 2 + stride * np.arange(image.shape[1] // STRIP // stride))
+    return image[:, np.add.outer(tops, np.arange(STRIP)).ravel()]

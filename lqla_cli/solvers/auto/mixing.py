@@ -15,7 +15,7 @@ from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
 from lqla_cli.solvers.auto.strength import limits_for
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import strips
+from lqla_cli.solvers.statistics import STRIP, strips
 from lqla_cli.solvers.trace import Trace
 
 _STEPS = 20
@@ -68,12 +68,17 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
 
 
 def _sample(model: Model, x: Array) -> Array:
-    return strips(model.cropped(x)[:1])[0]
+    """The image, or its strips apart: their seams would pass for edges."""
+    image = model.cropped(x)[:1]
+    own = strips(image)
+    return own if own is image else own.reshape(-1, STRIP, own.shape[2])
 
 
 def lead_in(image: Array, penalty: Penalty) -> float:
-    """`lead_of_cosines` at a threshold that keeps the image's edges and its clearer texture."""
+    """`lead_of_cosines` at a threshold that keeps the image's edges and its clearer texture.
+    It may come as a stack of pieces."""
     peak = np.quantile(np.abs(image - image.mean()), 0.9995)  # of a small bright object
     if (spread := float(max(image.std(), peak / 5))) < 1e-6:
         return -np.inf
-    return lead_of_cosines(parts_of(image), shrinkage_of(penalty.at_threshold(spread / 4)))
+    pieces = [parts_of(piece) for piece in image.reshape(-1, *image.shape[-2:])]
+    return lead_of_cosines(pieces, shrinkage_of(penalty.at_threshold(spread / 4)))

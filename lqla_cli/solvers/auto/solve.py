@@ -46,8 +46,9 @@ _NEARLY_ALL = 0.9
 """Below this ratio, a white operator's linear image is too poor to guard against."""
 _TRIALS = 3
 """How often the verdict may be reached anew, before the fit and again after it."""
-_RESUMING = 0.2
-"""The first level after a rescue, in shares of the picture's range. A higher one undoes it."""
+_RESUMING, _RESUMING_STEPS = 0.2, 200
+"""The first level after a rescue, in shares of the picture's range: a higher one undoes it. And the
+most steps that follow."""
 
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
@@ -104,7 +105,7 @@ def _tune(
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
-    if trace.left > 2 * trace.iterations and (found := rescued(verdict, tuned, prior is HaarDct)):
+    if trace.left > _RESUMING_STEPS and (found := rescued(verdict, tuned, prior is HaarDct)):
         tuner = _ByValidation(verdict, trace)
         first = last = tuner.resume(*found)
         if found[1] not in (prior, Cosines):

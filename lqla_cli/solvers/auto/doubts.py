@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import energy, smallest
+from lqla_cli.arrays import energy, single, smallest
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.auto.looks import is_patterned
+from lqla_cli.solvers.auto.rescue import is_within_reach
 from lqla_cli.solvers.auto.variation import contrast
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.energy import rejected_energy
@@ -36,7 +38,13 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     few = rejected.sum() < _CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
     disputed = rejected & verdict.disputed & verdict.vouched.any()
-    thin = rejected if few or rejected[:, model.known].mean() > _MOST else disputed
+    crowded = rejected[:, model.known].mean() > _MOST
+    patterned = (
+        is_within_reach(model)
+        and possible.any()
+        and is_patterned(model, single(np.where(possible, solution.residuals, 0) / model.y_unit))
+    )
+    thin = rejected if few or crowded or patterned else disputed
     stake = energy(verdict.contested)
     if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
         count = int(thin.sum())

@@ -12,21 +12,19 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cosines import Cosines, spectrum
 from lqla_cli.priors.cycle_spin import CycleSpin
+from lqla_cli.solvers.auto.looks import has_few_levels, is_regular, share_in_four
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.variation import FAINT, Variation, is_light, length, span_of, thresholds
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import sample
 
 _SIDES, _RATIO = (16, 320), 0.6
 """A rescue is worth its time between these sides, and below this ratio. A large image has ample
 measurements for its edges, since they grow faster than those."""
 _ERROR = 0.05
 """A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
-_FEW, _ALL, _CLEAN = 0.75, 0.9, 0.97
-"""The share of its pixels in four shades from which a scene may have a few grey levels, and from
-which it does. And that in four narrow shades from which it is too clean to be a blur."""
-_PEAKS = 0.3
-"""A regular scene has this share of its slopes' energy in one of 200 frequencies."""
+_BLURRED, _CLEAN = 0.75, 0.97
+"""With the first share of its pixels in four of 16 shades, an image may be a blur of a few grey
+levels. With the second in four of 64, it is none."""
 _CHANGES = (0.015, 0.04)
 """An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
 so both images must lie beyond the second share for them."""
@@ -42,25 +40,6 @@ def is_within_reach(model: Model) -> bool:
     return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2 and model.ratio < _RATIO
 
 
-def is_regular(model: Model, x: Array) -> bool:
-    c = spectrum(model.cropped(x)[:1])[0]
-    slopes = np.sort((np.abs(c) ** 2 * np.square(np.indices(c.shape)).sum(axis=0)).ravel())
-    return bool(slopes[-c.size // 200 :].sum() > _PEAKS * slopes.sum())
-
-
-def has_few_levels(model: Model, x: Array) -> bool:
-    return _share(model, x, 16) > _ALL
-
-
-def _share(model: Model, x: Array, shades: int) -> float:
-    """Of the pixels, in the fullest four of so many shades."""
-    pixels = sample(model.cropped(x)[0].ravel())
-    pixels = np.abs(pixels) if np.iscomplexobj(x) else pixels
-    low = pixels.min()
-    counts = np.bincount(((pixels - low) * (shades / (pixels.max() - low + 1e-30))).astype(int))
-    return float(np.sort(counts)[-4:].sum() / len(pixels))
-
-
 def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Prior]] | None:
     """A far better image than `tuned` has, if one is found, and the prior that suits it. That may
     be the one for `waves` only if they are allowed."""
@@ -68,9 +47,9 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     if not is_within_reach(model):
         return None
     if regular := is_regular(model, tuned.x):
-        doubtful = _share(model, tuned.x, 64) < _CLEAN
+        doubtful = share_in_four(model, tuned.x, 64) < _CLEAN
     else:
-        doubtful = (tuned.fit_error or 0) > _ERROR and _share(model, tuned.x, 16) > _FEW
+        doubtful = (tuned.fit_error or 0) > _ERROR and share_in_four(model, tuned.x, 16) > _BLURRED
     if not doubtful:
         return None
     believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
@@ -90,9 +69,9 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Pr
     if change < _CHANGES[0]:
         return None
     flat = has_few_levels(model, x)
-    if regular and waves and not flat and change > _CHANGES[1]:
+    if regular and not flat and change > _CHANGES[1]:
         smooth, far = fitted(edges=False)
         count = np.count_nonzero(np.abs(spectrum(smooth[:1])) > _CLEAR * span)
         if far > _CHANGES[1] and count < _SPARSE * model.measured:
-            return smooth, Cosines
+            return (smooth, Cosines) if waves else None
     return (x, CycleSpin) if nats(x) < _LENGTHS[flat] * nats(tuned.x) else None

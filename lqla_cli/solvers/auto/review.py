@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.rescue import has_few_levels, is_regular, is_within_reach
+from lqla_cli.solvers.auto.looks import has_few_levels, is_patterned, is_regular
+from lqla_cli.solvers.auto.rescue import is_within_reach
 from lqla_cli.solvers.auto.variation import (
     FAINT,
     PRECISION,
@@ -106,7 +107,7 @@ def reviewed(verdict: Verdict, x: Array) -> Array | None:
             break
     for rival in opinions:
         differs = rival.rejected != best.rejected
-        if rival.length - best.length < _CLOSE * min(np.count_nonzero(differs), 10):
+        if rival.length - best.length < _CLOSE * min(int(differs.sum()), 10):
             verdict.contested = np.maximum(verdict.contested, differs * review.sizes)
     if energy((~best.rejected - verdict.belief) * review.sizes) <= matters:
         return None
@@ -169,7 +170,8 @@ class _Review:
         )
         self._prices[agreed] = _FIXED
         self._prices[:, model.mean_row], self._prices[self._absent] = _FIXED, 0
-        self._verdict = verdict
+        # Suspects that paint a pattern between them are twice as hard to believe wrong.
+        self._verdict, self._each = verdict, _ERROR * (1 + is_patterned(model, e * suspects))
         self._own = np.maximum(self._bounds, _BEYOND * errors)
 
     def opinion(self, start: _Opinion, stance: _Stance) -> _Opinion:
@@ -201,4 +203,4 @@ class _Review:
         held = self._y - self._model.forward(self._model.flat_image())
         erased = energy(held * (accused & ~self._split)) / (contrast(self.first.x) + 1e-30)
         proof = _UNHEARD * (accused & ~known).sum() + _ERASING * erased**2
-        return float(_ERROR * wrong.sum() + proof)
+        return float(self._each * wrong.sum() + proof)

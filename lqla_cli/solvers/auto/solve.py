@@ -25,12 +25,13 @@ from lqla_cli.solvers.auto.finish import (
     without_inventions,
 )
 from lqla_cli.solvers.auto.hearings import appeal
+from lqla_cli.solvers.auto.looks import has_few_levels, is_regular
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
-from lqla_cli.solvers.auto.rescue import is_regular, rescued
+from lqla_cli.solvers.auto.rescue import rescued
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
@@ -105,12 +106,15 @@ def _tune(
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
-    if trace.left > _RESUMING_STEPS and (found := rescued(verdict, tuned, prior is HaarDct)):
+    waves = prior is HaarDct or prior.costly
+    if trace.left > _RESUMING_STEPS and (found := rescued(verdict, tuned, waves)):
         tuner = _ByValidation(verdict, trace)
-        first = last = tuner.resume(*found)
-        if found[1] not in (prior, Cosines):
-            last = _refined(verdict, tuner, first, prior, trace)
-        # The rescue saw the held-out rows, so only the search's error is a fair one.
+        first = tuner.resume(*found)
+        # The rescue saw the held-out rows, so only the first search has tested the prior fairly.
+        if found[1] is not Cosines and not has_few_levels(model, first.x):
+            first = replace(first, misled=tuned.misled)
+        done = found[1] in (prior, Cosines)
+        last = first if done else _refined(verdict, tuner, first, prior, trace)
         return first, replace(last, fit_error=tuned.fit_error)
     if prior is leading:
         return tuned, tuned

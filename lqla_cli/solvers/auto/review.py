@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.looks import has_few_levels, is_patterned, is_regular
+from lqla_cli.solvers.auto.looks import has_few_levels, is_patterned, is_regular, share_in_four
 from lqla_cli.solvers.auto.rescue import is_within_reach
 from lqla_cli.solvers.auto.variation import (
     FAINT,
@@ -41,13 +41,17 @@ class _Stance(NamedTuple):
     edges: bool = True
 
 
-_STANDING = _Stance(0, _FIXED, 1)
+_EXACT = _Stance(_FIXED, _FIXED, 1)
 _RIVALS = _Stance(0.75, 2, 0.45, light=1), _Stance(2, 4, 1), _Stance(0.5, 1, 2, edges=False)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _OPEN = 3 * STEPS // 4
 """The steps before the errors found so far become cheap."""
 _SMALL = 1 / 3
 """A residual below this share of an error's size is none."""
+_SHAVED = 1 / 6
+"""A rival shaves many values a little. The present verdict may too, by up to this share."""
+_FLAT = 0.85
+"""A picture with this share of its pixels in four of 64 shades is no photograph."""
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 _ERROR, _UNHEARD = 5.0, 50.0
@@ -88,18 +92,24 @@ def reviewed(verdict: Verdict, x: Array) -> Array | None:
         return None
     review = _Review(verdict, x, absent)
     best, matters = review.first, _MATTERS * verdict.stakes()[1]
-    waves = is_regular(model, x) or not has_few_levels(model, x)
+    regular = is_regular(model, x)
+    waves = regular or not has_few_levels(model, x)
+    stances = [stance for stance in _RIVALS if waves or stance.edges]
 
     def alike(one: _Opinion, other: _Opinion) -> bool:
         return energy((one.rejected != other.rejected) * review.sizes) <= matters
 
     for _ in range(_ROUNDS):
-        opinions = [review.opinion(best, stance) for stance in _RIVALS if waves or stance.edges]
+        opinions = [review.opinion(best, stance) for stance in stances]
+        leader = int(np.argmin([opinion.length for opinion in opinions]))
         if best is review.first:
             if all(alike(best, rival) for rival in opinions):
                 return None
-            best = review.opinion(best, _STANDING)
-        before, rival = best, min(opinions, key=lambda opinion: opinion.length)
+            # A rival's freedom alone shortens a photograph more than its verdict does. There, the
+            # present verdict gets as much.
+            simple = regular or share_in_four(model, opinions[leader].x, 64) > _FLAT
+            best = review.opinion(best, _EXACT if simple else stances[leader], standing=True)
+        before, rival = best, opinions[leader]
         best = rival if rival.length < best.length - _LEAD * best.picture else best
         seconded = sum(alike(best, rival) for rival in opinions) > 1
         opinions.append(before)
@@ -174,13 +184,16 @@ class _Review:
         self._verdict, self._each = verdict, _ERROR * (1 + is_patterned(model, e * suspects))
         self._own = np.maximum(self._bounds, _BEYOND * errors)
 
-    def opinion(self, start: _Opinion, stance: _Stance) -> _Opinion:
+    def opinion(self, start: _Opinion, stance: _Stance, standing: bool = False) -> _Opinion:
+        """If `standing`, errors are free where `start` has them, and must be small elsewhere."""
         model, wrong = self._model, start.rejected
         fit = Variation(model, self._y, stance.edges, stance.light * is_light(self.first.x))
         # Of two partners that differ, either may be the wrong one.
-        doubted = wrong | self._split if stance.suspects else wrong
+        doubted = wrong | self._split
         prices = self._prices * np.where(doubted, stance.suspects, stance.others).astype(np.float32)
-        bounds = self._bounds if stance.suspects else self._own
+        bounds = self._bounds
+        if standing:
+            prices[wrong], bounds = 0, np.where(wrong, self._own, _SHAVED * self.sizes)
         weights, fit.doubt = prices, self._large / 3
         for k, threshold in enumerate(thresholds(stance.first, self._span)):
             e = fit.misfit

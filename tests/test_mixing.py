@@ -1,6 +1,7 @@
 """The default prior: its windows, its choice of mix, and the quick search that prepares for it."""
 
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from lqla_cli.priors.base import Layout
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.table import prox_table
 from lqla_cli.priors.windows import GRIDS, shrunk
-from lqla_cli.solvers.auto import pace
+from lqla_cli.solvers.auto import mixing, pace
+from lqla_cli.solvers.settings import Settings
 from tests import scenes
 from tests.helpers import psnr
 
@@ -116,3 +118,10 @@ def test_compiling_does_not_count_as_work(monkeypatch):
     compiled.kernel(print)(np.zeros(1))
     clock[0] += 2
     assert compiled.working_time() == 2
+
+
+def test_the_seams_of_a_large_images_sample_do_not_pass_for_texture():
+    i, j = np.indices((2048, 2048))
+    disc = (np.hypot(i - 900, j - 1100) < 700).astype(np.float32)[None]
+    sample = mixing._sample(SimpleNamespace(cropped=lambda x: x), disc)
+    assert len(sample) > 1 and mixing.lead_in(sample, Settings().make_penalty()) < -0.9

@@ -60,3 +60,9 @@ def test_errors_stay_rejected_when_the_search_goes_back_to_a_looser_fit():
     noisy = corrupt(clean, seed=2)
     gross = np.abs(noisy.y - clean.y) * clean.scale > 0.3
     assert gross.sum() > 50 and recover(noisy).outliers[0][gross].mean() > 0.9
+
+
+def test_a_burst_that_paints_a_pattern_gets_no_warning(rng):
+    image = SMALL["letters"]
+    faulty, _ = scenes.struck(scenes.noisy(measure(image), rng), "lines", rng)
+    assert psnr(image, faulty) > 40

@@ -92,13 +92,14 @@ def test_a_nearly_blank_noisy_scene_is_no_misfit(rng):
 def test_a_verdict_that_could_go_either_way_is_said_to():
     """Which of these scenes is in doubt may turn on rounding, so one is enough."""
 
-    def is_doubted(name, fault):
-        rng = np.random.default_rng(zlib.crc32(repr((name, "dct", fault)).encode()))
-        clean = scenes.noisy(measure(scenes.targets()[name], ratio=0.25, seed=1), rng)
+    def is_doubted(name, operator):
+        rng = np.random.default_rng(zlib.crc32(repr((name, operator, "30% spikes")).encode()))
+        clean = measure(scenes.targets()[name], operator=operator, ratio=0.25, seed=1)
+        faulty, _ = scenes.struck(scenes.noisy(clean, rng), "30% spikes", rng)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            recover(scenes.struck(clean, fault, rng)[0])
+            recover(faulty)
         return any("could as well be errors" in str(own.message) for own in caught)
 
-    cases = ("barcode", "30% spikes"), ("dots", "30% spikes"), ("fringes", "10% spikes")
+    cases = ("barcode", "fourier"), ("barcode", "hadamard"), ("fringes", "hadamard")
     assert any(is_doubted(*case) for case in cases)

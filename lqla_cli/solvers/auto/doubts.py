@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import energy, single, smallest
+from lqla_cli.arrays import Array, energy, single, smallest
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto.looks import is_patterned
@@ -18,6 +18,8 @@ _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
 _AT_STAKE = 0.03
 """The same of the picture's, for values that could be judged either way."""
+_POOR = 0.45
+"""The `fit_error` from which the picture itself may be missing from the believed values."""
 _CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
 _MOST = 0.45
@@ -39,10 +41,12 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
     disputed = rejected & verdict.disputed & verdict.vouched.any()
     crowded = rejected[:, model.known].mean() > _MOST
+    errors = possible & (model.y != 0)  # a lost value's residual is the picture's own
     patterned = (
         is_within_reach(model)
-        and possible.any()
-        and is_patterned(model, single(np.where(possible, solution.residuals, 0) / model.y_unit))
+        and float(solution.parameters["fit_error"] or 0) > _POOR  # a burst paints one too
+        and errors.any()
+        and is_patterned(model, single(np.where(errors, solution.residuals, 0) / model.y_unit))
     )
     thin = rejected if few or crowded or patterned else disputed
     stake = energy(verdict.contested)
@@ -53,7 +57,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             f"value{'s' * (count > 1)}; a regular pattern in the scene looks the same, so "
             "compare the result of --outliers none"
         )
-    elif stake and stake > _AT_STAKE * contrast(solution.x / model.x_unit):
+    elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
         notify(
             f"{np.count_nonzero(verdict.contested)} large values could as well be errors as parts "
             "of the picture, so the result may be far off; measure again if you can, or compare "
@@ -65,6 +69,11 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             "a large value at a fine frequency was believed, on thin evidence, as by --outliers "
             "none; if the scene has no such grating, it is a spike, so leave it out"
         )
+
+
+def _worth_a_warning(x: Array) -> float:
+    """An energy that shows beside both the picture's contrast and its brightness."""
+    return _AT_STAKE * max(contrast(x), _AT_STAKE * x.size * float(np.abs(x).max()) ** 2)
 
 
 def _about_saturation(verdict: Verdict) -> None:

@@ -50,7 +50,7 @@ _SMALL = 1 / 3
 """A residual below this share of an error's size is none."""
 _SHAVED = 1 / 6
 """A rival shaves many values a little. The present verdict may too, by up to this share."""
-_FLAT = 0.85
+_FLAT = 0.95
 """A picture with this share of its pixels in four of 64 shades is no photograph."""
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""

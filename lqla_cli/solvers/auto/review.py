@@ -61,7 +61,8 @@ _ERASING = 40.0
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
 _CLOSE = 12.0
-"""A rival is not refuted if it is longer by fewer nats for each value in dispute, up to ten."""
+"""A rival is not refuted if it is longer by fewer nats for each value in dispute, up to ten.
+A photograph's rivals all come close, and count only if they are shorter."""
 _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
 _MATTERS = 0.1
@@ -117,7 +118,7 @@ def reviewed(verdict: Verdict, x: Array) -> Array | None:
             break
     for rival in opinions:
         differs = rival.rejected != best.rejected
-        if rival.length - best.length < _CLOSE * min(int(differs.sum()), 10):
+        if rival.length - best.length < simple * _CLOSE * min(int(differs.sum()), 10):
             verdict.contested = np.maximum(verdict.contested, differs * review.sizes)
     if energy((~best.rejected - verdict.belief) * review.sizes) <= matters:
         return None

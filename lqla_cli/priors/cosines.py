@@ -1,6 +1,6 @@
 """The prox on the cosine transform of the whole image, for gratings and fringes.
 
-No option names it. The default solver turns to it where it predicts the measurements far better.
+No option names it. The default solver turns to it where a rescue finds only a few waves.
 """
 
 import numpy as np

@@ -184,11 +184,14 @@ class _Review:
         # Suspects that paint a pattern between them are twice as hard to believe wrong.
         self._verdict, self._each = verdict, _ERROR * (1 + is_patterned(model, e * suspects))
         self._own = np.maximum(self._bounds, _BEYOND * errors)
+        self._held = self._y - model.forward(model.flat_image())
+        """What each row holds of the picture."""
+        self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
 
     def opinion(self, start: _Opinion, stance: _Stance, standing: bool = False) -> _Opinion:
         """If `standing`, errors are free where `start` has them, and must be small elsewhere."""
         model, wrong = self._model, start.rejected
-        fit = Variation(model, self._y, stance.edges, stance.light * is_light(self.first.x))
+        fit = Variation(model, self._y, stance.edges, stance.light * self._light)
         # Of two partners that differ, either may be the wrong one.
         doubted = wrong | self._split
         prices = self._prices * np.where(doubted, stance.suspects, stance.others).astype(np.float32)
@@ -214,7 +217,6 @@ class _Review:
         verdict, accused = self._verdict, wrong & ~self.first.rejected
         each = zip(verdict.trusts, sizes[:, self._model.known], strict=True)
         known = verdict.spread([trust.exposed(own) for trust, own in each], False)
-        held = self._y - self._model.forward(self._model.flat_image())
-        erased = energy(held * (accused & ~self._split)) / (contrast(self.first.x) + 1e-30)
+        erased = energy(self._held * (accused & ~self._split)) / self._contrast
         proof = _UNHEARD * (accused & ~known).sum() + _ERASING * erased**2
         return float(self._each * wrong.sum() + proof)

@@ -168,14 +168,17 @@ class Trust:
 
     def is_spike(self, size: float) -> bool:
         """Whether lone errors of about this size have been seen."""
-        return bool(self.sizes.table[c.LONE, c.bins(np.array([size**2]))[0]] > c.RARE)
+        return bool(self._seen_alone(np.array([size**2]))[0])
+
+    def _seen_alone(self, squares: Array) -> Array:
+        return self.sizes.table[c.LONE, c.bins(squares)] > c.RARE
 
     def exposed(self, sizes: Array) -> Array:
         """The rows that errors of these sizes could strike: any, or only those beside a run."""
         order, near = self.runs.order, np.empty(len(self.inside), bool)
         reach = np.ones(min(WINDOW, len(near)))
         near[order] = np.convolve(self.inside[order] > 0.5, reach, "same") > 0
-        return near | (self.sizes.table[c.LONE, c.bins(sizes**2)] > c.RARE)
+        return near | self._seen_alone(sizes**2)
 
     def suspects(self, lone: bool) -> Array:
         """A number for each group of rows that may be honest or wrong together, and else 0.

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skimage.data
+from scipy.ndimage import gaussian_filter
 
-from lqla_cli import corrupt, measure, recover, score
-from lqla_cli.solvers.auto import rescue
+from lqla_cli import LqlaWarning, corrupt, measure, recover, score
+from lqla_cli.solvers.auto import solve
 from tests import scenes
 from tests.helpers import psnr
 
@@ -20,21 +21,67 @@ pytestmark = pytest.mark.filterwarnings("error")
 def test_a_target_on_which_the_search_is_stuck_comes_back(name, operator, rng, monkeypatch):
     measurements = scenes.noisy(measure(SMALL[name], operator=operator, ratio=0.25), rng)
     assert psnr(SMALL[name], measurements) > 40
-    monkeypatch.setattr(rescue, "_RATIO", 0)
+    monkeypatch.setattr(solve, "_RESUMING_STEPS", solve.MAX_ITER)
     assert psnr(SMALL[name], measurements) < 30
 
 
 @pytest.mark.parametrize(("operator", "fault"), [("hadamard", "10% zeros"), ("dct", "10% spikes")])
-def test_fringes_keep_their_peaks_and_get_the_cosines(operator, fault, rng):
+def test_fringes_keep_their_peaks_and_get_the_waves(operator, fault, rng):
     image = scenes.targets()["fringes"]
     clean = scenes.noisy(measure(image, operator=operator, ratio=0.25), rng)
     result = recover(scenes.struck(clean, fault, rng)[0])
-    assert result.report["prior_kept"] == "cosines" and score(image, result.image).psnr_db > 32
+    assert result.report["prior_kept"] == "waves" and score(image, result.image).psnr_db > 32
+
+
+def wave(down, across, bend=0.0, n=64):
+    i, j = np.indices((n, n)) / n
+    phase = down * i + across * j + bend * ((i - 0.5) ** 2 + (j - 0.5) ** 2)
+    return 0.5 + 0.4 * np.cos(2 * np.pi * phase)
+
+
+@pytest.mark.parametrize(
+    ("image", "operator"),
+    [(wave(3.7, -8.2), "dct"), (wave(2.1, 5.3, bend=3), "gaussian"), (wave(6.4, 0)[:50], "dct")],
+)
+def test_fringes_need_not_fit_the_frame_or_be_straight(image, operator, rng):
+    result = recover(scenes.noisy(measure(image, operator=operator, ratio=0.2), rng))
+    assert result.report["prior_kept"] == "waves" and score(image, result.image).psnr_db > 38
+
+
+def test_colour_fringes_come_back(rng):
+    image = np.stack([wave(3.7, -8.2), 0.8 * wave(3.7, -8.2), wave(-5.5, 2.3)], axis=2)
+    assert psnr(image, scenes.noisy(measure(image, ratio=0.2), rng)) > 35
+
+
+def test_spikes_are_told_from_the_peaks_of_fringes(rng):
+    image = wave(5.5, 1.3)
+    clean = scenes.noisy(measure(image, operator="hadamard", ratio=0.4), rng)
+    faulty, _ = scenes.struck(clean, "10% spikes", rng)
+    result, wrong = recover(faulty), faulty.y != clean.y
+    assert score(image, result.image).psnr_db > 38 and np.all(result.outliers[0][wrong])
+
+
+def test_a_bar_code_needs_only_some_of_its_hadamard_rows(rng):
+    image = scenes.targets()["barcode"]
+    clean = measure(image, operator="hadamard", ratio=0.15, seed=1)
+    assert psnr(image, scenes.noisy(clean, rng)) > 40
+
+
+def test_a_soft_bar_code_is_not_made_sharp(rng):
+    image = gaussian_filter(SMALL["barcode"] / 255, 1)
+    assert psnr(image, scenes.noisy(measure(image, operator="hadamard"), rng)) > 24
+
+
+def test_a_verdict_that_no_rival_seconds_gets_a_warning(rng):
+    image = wave(3.1, 3.4) * (np.hypot(*(np.indices((64, 64)) - 30)) < 24)
+    clean = scenes.noisy(measure(image, operator="hadamard", ratio=0.25), rng)
+    with pytest.warns(LqlaWarning, match="could as well be errors"):
+        assert psnr(image, scenes.struck(clean, "30% spikes", rng)[0]) < 25
 
 
 def test_a_photograph_beside_a_bright_wall_is_not_taken_for_waves(tiny):
     image = np.where(np.arange(64) < 32, tiny // 4, 255).astype(np.uint8)
-    assert recover(measure(image, ratio=0.2)).report.get("prior_kept") != "cosines"
+    assert recover(measure(image, ratio=0.2)).report.get("prior_kept") != "waves"
 
 
 def test_a_lost_peak_does_not_condemn_its_partner(rng):

@@ -7,9 +7,7 @@ import numpy as np
 from lqla_cli.arrays import Array, energy, single, smallest
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
-from lqla_cli.solvers.auto.looks import is_patterned
-from lqla_cli.solvers.auto.rescue import is_within_reach
-from lqla_cli.solvers.auto.variation import contrast
+from lqla_cli.solvers.auto.looks import contrast, is_patterned, is_within_reach
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.energy import rejected_energy
 from lqla_cli.solvers.solution import Solution
@@ -51,17 +49,16 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     thin = rejected if few or crowded or patterned else disputed
     stake = energy(verdict.contested)
     if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
-        count = int(thin.sum())
         notify(
-            f"{lost:.0%} of the data's energy was rejected on thin evidence, in {count} "
-            f"value{'s' * (count > 1)}; a regular pattern in the scene looks the same, so "
+            f"{lost:.0%} of the data's energy was rejected on thin evidence, in "
+            f"{_values(int(thin.sum()))}; a regular pattern in the scene looks the same, so "
             "compare the result of --outliers none"
         )
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
         notify(
-            f"{np.count_nonzero(verdict.contested)} large values could as well be errors as parts "
-            "of the picture, so the result may be far off; measure again if you can, or compare "
-            "the result of --outliers none"
+            f"{_values(int(np.count_nonzero(verdict.contested)), 'large ')} could as well be errors as "
+            "parts of the picture, so the result may be far off; measure again if you can, or "
+            "compare the result of --outliers none"
         )
     pillars = np.setdiff1d(verdict.pillars, model.mean_row)
     if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:
@@ -69,6 +66,10 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             "a large value at a fine frequency was believed, on thin evidence, as by --outliers "
             "none; if the scene has no such grating, it is a spike, so leave it out"
         )
+
+
+def _values(count: int, kind: str = "") -> str:
+    return f"{count} {kind}value{'s' * (count > 1)}"
 
 
 def _worth_a_warning(x: Array) -> float:

@@ -1,40 +1,89 @@
 """Signs that an image is of a simple scene, for which a closer look is worth its time."""
 
+import math
+
 import numpy as np
 
-from lqla_cli.arrays import Array
-from lqla_cli.priors.cosines import spectrum
+from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import sample
 
+_SIDES, _RATIO = (16, 320), 0.6
+"""A rescue is worth its time between these sides, and below this ratio. A large image has ample
+measurements for its edges, since they grow faster than those."""
 _PEAKS = 0.3
 """A regular pattern has this share of its energy in one of 200 frequencies, and noise 0.05."""
-_FEW = 0.9
-"""A scene of a few grey levels has this share of its pixels in four of 16 shades."""
+_BLURRED, _FEW, _CLEAN = 0.75, 0.9, 0.97
+"""With the first share of its pixels in four of 16 shades, an image may be a blur of a few grey
+levels, and with the second it has a few. With the third in four of 64, no blur is left."""
 
 
-def is_regular(model: Model, x: Array) -> bool:
-    """By its slopes, since any photograph's own energy lies in a few coarse frequencies."""
+def is_within_reach(model: Model) -> bool:
+    shape = model.problem.shape
+    return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2 and model.ratio < _RATIO
+
+
+def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
+    """By its slopes, since any photograph's own energy lies in a few coarse frequencies. The less
+    of the scene a fit has found, the less of that shows."""
     c = spectrum(model.cropped(x)[:1])[0]
-    return _is_peaked(np.abs(c) ** 2 * np.square(np.indices(c.shape)).sum(axis=0))
+    share = _share_in_peaks(np.abs(c) ** 2 * np.square(np.indices(c.shape)).sum(axis=0))
+    return share * (1 + min(fit_error or 0, 1)) > _PEAKS
 
 
 def is_patterned(model: Model, errors: Array) -> bool:
     """Whether these paint a regular pattern. Under a white operator, true ones paint noise."""
-    white = model.problem.operator.white
-    return white and _is_peaked(spectrum(model.cropped(model.adjoint(errors))[:1]) ** 2)
+    if not model.problem.operator.white:
+        return False
+    return _share_in_peaks(spectrum(model.cropped(model.adjoint(errors))[:1]) ** 2) > _PEAKS
 
 
-def _is_peaked(energies: Array) -> bool:
+def span_of(x: Array) -> float:
+    """The range of a picture, but for a few pixels."""
+    pixels = sample(x.ravel())
+    ends = np.quantile(np.abs(pixels) if np.iscomplexobj(x) else pixels, [0.001, 0.999])
+    return float(np.ptp(ends)) or 1.0
+
+
+def is_light(x: Array) -> bool:
+    return not np.iscomplexobj(x) and bool(x.mean() > 0)
+
+
+def contrast(x: Array) -> float:
+    """The energy of an image about its mean."""
+    return energy(x - x.mean(axis=(1, 2), keepdims=True))
+
+
+def spectrum(x: Array, inverse: bool = False) -> Array:
+    """The cosine transform of each whole plane."""
+    from scipy import fft
+
+    return (fft.idctn if inverse else fft.dctn)(x, norm="ortho", axes=(1, 2))
+
+
+def _share_in_peaks(energies: Array) -> float:
     count = -(-energies.size // 200)
-    return bool(np.partition(energies.ravel(), -count)[-count:].sum() > _PEAKS * energies.sum())
+    return float(np.partition(energies.ravel(), -count)[-count:].sum() / (energies.sum() or 1))
+
+
+def may_be_blurred(model: Model, x: Array) -> bool:
+    return _share_in_four(model, x, 16) > _BLURRED
+
+
+def is_clean(model: Model, x: Array) -> bool:
+    return _share_in_four(model, x, 64) > _CLEAN
+
+
+def is_purer(model: Model, x: Array, other: Array) -> bool:
+    """Whether `x` has under half as many pixels between its few levels."""
+    return 2 * (1 - _share_in_four(model, x, 16)) < 1 - _share_in_four(model, other, 16)
 
 
 def has_few_levels(model: Model, x: Array) -> bool:
-    return share_in_four(model, x, 16) > _FEW
+    return _share_in_four(model, x, 16) > _FEW
 
 
-def share_in_four(model: Model, x: Array, shades: int) -> float:
+def _share_in_four(model: Model, x: Array, shades: int) -> float:
     """Of the pixels, in the fullest four of so many shades."""
     pixels = sample(model.cropped(x)[0].ravel())
     pixels = np.abs(pixels) if np.iscomplexobj(x) else pixels

@@ -1,77 +1,74 @@
 """A fresh start for a simple scene on which the search is stuck.
 
 Few measurements settle a scene of a few grey levels or a few waves. But the search lowers one
-threshold for all places, and with so few it ends on a blur. `Variation` finds the scene.
+threshold for all places, and with so few it ends on a blur. `Variation` or `Ripples` finds it.
 """
 
-import math
-
-import numpy as np
+from typing import NamedTuple
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.priors.base import Prior
-from lqla_cli.priors.cosines import Cosines, spectrum
-from lqla_cli.priors.cycle_spin import CycleSpin
-from lqla_cli.solvers.auto.looks import has_few_levels, is_regular, share_in_four
-from lqla_cli.solvers.auto.model import Model, Tuned
-from lqla_cli.solvers.auto.variation import FAINT, Variation, is_light, length, span_of, thresholds
+from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.channels import Priors
+from lqla_cli.solvers.auto.model import Tuned
+from lqla_cli.solvers.auto.ripples import MARGIN, Ripples
+from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 
-_SIDES, _RATIO = (16, 320), 0.6
-"""A rescue is worth its time between these sides, and below this ratio. A large image has ample
-measurements for its edges, since they grow faster than those."""
 _ERROR = 0.05
 """A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
-_BLURRED, _CLEAN = 0.75, 0.97
-"""With the first share of its pixels in four of 16 shades, an image may be a blur of a few grey
-levels. With the second in four of 64, it is none."""
 _CHANGES = (0.015, 0.04)
 """An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
-so both images must lie beyond the second share for them."""
+and must lie beyond the second."""
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
-_CLEAR, _SPARSE = 0.2, 1 / 8
-"""Waves above this share of the range are counted, and may be so many for each measurement."""
 
 
-def is_within_reach(model: Model) -> bool:
-    shape = model.problem.shape
-    return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2 and model.ratio < _RATIO
+class Lead(NamedTuple):
+    """An image for the search to go on from."""
+
+    x: Array
+    waves: Priors | None = None
+    """The priors that found it, if it is made of waves."""
 
 
-def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> tuple[Array, type[Prior]] | None:
-    """A far better image than `tuned` has, if one is found, and the prior that suits it. That may
-    be the one for `waves` only if they are allowed."""
+def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
+    """A far better image than `tuned` has, if one is found. It may be made of `waves` only if
+    they are allowed."""
     model = verdict.model
-    if not is_within_reach(model):
+    if not looks.is_within_reach(model):
         return None
-    if regular := is_regular(model, tuned.x):
-        doubtful = share_in_four(model, tuned.x, 64) < _CLEAN
+    if regular := looks.is_regular(model, tuned.x, tuned.fit_error):
+        doubtful = not looks.is_clean(model, tuned.x)
     else:
-        doubtful = (tuned.fit_error or 0) > _ERROR and share_in_four(model, tuned.x, 16) > _BLURRED
+        doubtful = (tuned.fit_error or 0) > _ERROR and looks.may_be_blurred(model, tuned.x)
     if not doubtful:
         return None
     believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
-    y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), span_of(now)
+    y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), looks.span_of(now)
 
-    def fitted(edges: bool) -> tuple[Array, float]:
-        """An image, and how far it lies from the present one."""
-        fit = Variation(model, y, edges, FAINT * is_light(now))
-        for threshold in thresholds(1 if edges else 2, span):
+    def fitted(fit: Variation | Ripples) -> Array:
+        for threshold in fit.thresholds:
             fit.step(threshold, fit.misfit * believed)
-        return model.to_components(fit.x), (energy(fit.x - now) / now.size) ** 0.5 / span
+        return fit.x
+
+    def is_news(x: Array, change: float) -> bool:
+        return energy(x - now) > now.size * (change * span) ** 2
 
     def nats(x: Array) -> float:
-        return length(model, model.to_channels(x), (y - model.forward(x)) * believed, span)
+        return length(model, x, (y - model.forward(model.to_components(x))) * believed, span)
 
-    x, change = fitted(edges=True)
-    if change < _CHANGES[0]:
+    x = fitted(Variation(model, y, span, EDGES, looks.is_light(now)))
+    if not is_news(x, _CHANGES[0]):
         return None
-    flat = has_few_levels(model, x)
-    if regular and not flat and change > _CHANGES[1]:
-        smooth, far = fitted(edges=False)
-        count = np.count_nonzero(np.abs(spectrum(smooth[:1])) > _CLEAR * span)
-        if far > _CHANGES[1] and count < _SPARSE * model.measured:
-            return (smooth, Cosines) if waves else None
-    return (x, CycleSpin) if nats(x) < _LENGTHS[flat] * nats(tuned.x) else None
+    if not looks.is_clean(model, x):
+        binary = fitted(Variation(model, y, span, TWO_LEVELS, looks.is_light(now)))
+        x = min(x, binary, key=nats) if looks.has_few_levels(model, binary) else x
+    flat = looks.has_few_levels(model, x)
+    better = nats(x) < _LENGTHS[flat] * nats(now)
+    if regular and not (flat and better):
+        ripples = Ripples(model, y, span)
+        found = is_news(fitted(ripples), _CHANGES[1]) and ripples.explains(believed)
+        if found and not (better and ripples.length(believed) > nats(x) - MARGIN):
+            return Lead(model.to_components(ripples.x), ripples.priors) if waves else None
+    return Lead(model.to_components(x)) if better else None

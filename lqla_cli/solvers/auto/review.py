@@ -5,64 +5,30 @@ much of a picture, as on a test target. But an error left in, or an honest value
 its pattern over flat ground. So of several verdicts, the one with the shortest description wins.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.looks import has_few_levels, is_patterned, is_regular, share_in_four
-from lqla_cli.solvers.auto.rescue import is_within_reach
-from lqla_cli.solvers.auto.variation import (
-    FAINT,
-    PRECISION,
-    STEPS,
-    Variation,
-    contrast,
-    is_light,
-    length,
-    span_of,
-    thresholds,
-)
+from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.model import Tuned
+from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
+from lqla_cli.solvers.auto.rescue import Lead
+from lqla_cli.solvers.auto.ripples import MARGIN
+from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.statistics import clip
 
-_FIXED = 1e3
-"""A price at which a row is met exactly."""
-
-
-class _Stance(NamedTuple):
-    suspects: float
-    others: float
-    """The price of an error in a rejected row, and in a believed one."""
-    first: float
-    """The first threshold."""
-    light: float = FAINT
-    edges: bool = True
-
-
-_EXACT = _Stance(_FIXED, _FIXED, 1)
-_RIVALS = _Stance(0.75, 2, 0.45, light=1), _Stance(2, 4, 1), _Stance(0.5, 1, 2, edges=False)
+_EXACT = Stance(FIXED, FIXED, EDGES)
+_GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
-_OPEN = 3 * STEPS // 4
-"""The steps before the errors found so far become cheap."""
-_SMALL = 1 / 3
-"""A residual below this share of an error's size is none."""
-_SHAVED = 1 / 6
-"""A rival shaves many values a little. The present verdict may too, by up to this share."""
-_FLAT = 0.95
-"""A picture with this share of its pixels in four of 64 shades is no photograph."""
-_BEYOND = 1.3
-"""An error may be so many times as large as nine in ten of those that are known."""
-_ERROR, _UNHEARD = 5.0, 50.0
-"""The nats that describe an error, and the more where no errors of its kind are known."""
-_ERASING = 40.0
-"""The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
+_COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
 _CLOSE = 12.0
 """A rival is not refuted if it is longer by fewer nats for each value in dispute, up to ten.
 A photograph's rivals all come close, and count only if they are shorter."""
+_EACH_WAVE = 1.5
+"""A wave takes more to describe than its size, since it could have had any frequency."""
 _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
 _MATTERS = 0.1
@@ -72,60 +38,28 @@ _VISIBLE = 1e-3
 _ROUNDS = 3
 
 
-@dataclass(frozen=True)
-class _Opinion:
-    x: Array
-    """In channels."""
-    rejected: Array
-    picture: float
-    errors: float
-    """The nats that describe each."""
-
-    @property
-    def length(self) -> float:
-        return self.picture + self.errors
-
-
-def reviewed(verdict: Verdict, x: Array) -> Array | None:
-    """Review the verdict that gave `x`. If that changes it, return the image that proved it."""
+def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
+    """Review the verdict that gave `tuned`. If that changes it, return the image that proved it."""
     model, absent = verdict.model, _absent(verdict)
-    if not _in_doubt(verdict, x, verdict.rejected & ~absent):
+    if not _in_doubt(verdict, tuned.x, verdict.rejected & ~absent):
         return None
-    review = _Review(verdict, x, absent)
-    best, matters = review.first, _MATTERS * verdict.stakes()[1]
-    regular = is_regular(model, x)
-    waves = regular or not has_few_levels(model, x)
-    stances = [stance for stance in _RIVALS if waves or stance.edges]
-
-    def alike(one: _Opinion, other: _Opinion) -> bool:
-        return energy((one.rejected != other.rejected) * review.sizes) <= matters
-
-    for _ in range(_ROUNDS):
-        opinions = [review.opinion(best, stance) for stance in stances]
-        leader = int(np.argmin([opinion.length for opinion in opinions]))
-        if best is review.first:
-            if all(alike(best, rival) for rival in opinions):
-                return None
-            # A rival's freedom alone shortens a photograph more than its verdict does. There, the
-            # present verdict gets as much.
-            simple = regular or share_in_four(model, opinions[leader].x, 64) > _FLAT
-            best = review.opinion(best, _EXACT if simple else stances[leader], standing=True)
-        before, rival = best, opinions[leader]
-        best = rival if rival.length < best.length - _LEAD * best.picture else best
-        seconded = sum(alike(best, rival) for rival in opinions) > 1
-        opinions.append(before)
-        if seconded or alike(best, before):
-            break
-    for rival in opinions:
-        differs = rival.rejected != best.rejected
-        if rival.length - best.length < simple * _CLOSE * min(int(differs.sum()), 10):
-            verdict.contested = np.maximum(verdict.contested, differs * review.sizes)
-    if energy((~best.rejected - verdict.belief) * review.sizes) <= matters:
+    debate = _Debate(verdict, tuned.x, absent)
+    if not debate.by_edges():
+        return None
+    regular = looks.is_regular(model, tuned.x, tuned.fit_error)
+    if not looks.is_clean(model, debate.best.x):
+        if regular or looks.may_be_blurred(model, debate.best.x):
+            debate.by_levels()
+        if regular and not debate.settled:
+            debate.by_waves()
+    verdict.contested = debate.contested()
+    best, trial = debate.best, debate.trial
+    if debate.is_slight(~best.rejected - verdict.belief):
         return None
     proof = model.to_components(best.x)
     errors = np.where(absent, np.inf, model.residuals(model.forward(proof)))
-    verdict.overrule(~best.rejected, errors, review.largest)
-    return proof
+    verdict.overrule(~best.rejected, errors, trial.largest)
+    return Lead(proof, best.waves)
 
 
 def _absent(verdict: Verdict) -> Array:
@@ -146,77 +80,95 @@ def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
     )
-    if not alike and np.median(errors) > _VISIBLE * contrast(model.cropped(x)):
+    if not alike and np.median(errors) > _VISIBLE * looks.contrast(model.cropped(x)):
         return True
-    # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size.
-    large = np.quantile(errors, 0.9) ** 0.5
-    return is_within_reach(model) and large > span_of(x) and is_regular(model, x)
+    if not (looks.is_within_reach(model) and looks.is_regular(model, x)):
+        return False
+    # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size, and
+    # paints no pattern.
+    large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
+    return large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
 
 
-class _Review:
+class _Debate:
+    """The `best` opinion so far, and the rivals that it last met."""
+
     def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
-        self._model = model = verdict.model
-        self.first = _Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
-        predicted = model.forward(x)
-        e = model.residuals(predicted)
-        suspects, self._absent = verdict.rejected & ~absent, absent
-        self._size, self._large = np.quantile(np.abs(e[suspects]), [0.5, 0.9]).tolist()
-        self._y = predicted + clip(e, _FIXED * self._size)
-        errors = np.abs(self._y - predicted) * self.first.rejected
-        self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
-        """What is at stake in each row."""
-        self._span = span_of(self.first.x)
-        # Errors that were believed widen the range, and must not hide in a coarser description.
-        self._scale = min(self._span, self._size / x[0].size ** 0.5 / PRECISION)
-        # A value far larger than the errors that are known is the picture's.
-        self.largest = _BEYOND * self._large
-        self._bounds = np.where(absent, _FIXED * self._size, self.largest).astype(np.float32)
-        # An error must cost less than what it would paint, and coarse rows paint little.
-        f = model.rows.frequency
-        self._prices = np.ones(e.shape, np.float32)
-        self._prices *= 1 if f is None or model.rows.dense else f / (f + 3)
-        agreed, self._split = (
-            verdict.spread([trust.pairs.agreement == sign for trust in verdict.trusts], False)
-            for sign in (1, -1)
-        )
-        self._prices[agreed] = _FIXED
-        self._prices[:, model.mean_row], self._prices[self._absent] = _FIXED, 0
-        # Suspects that paint a pattern between them are twice as hard to believe wrong.
-        self._verdict, self._each = verdict, _ERROR * (1 + is_patterned(model, e * suspects))
-        self._own = np.maximum(self._bounds, _BEYOND * errors)
-        self._held = self._y - model.forward(model.flat_image())
-        """What each row holds of the picture."""
-        self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
+        self._model, self._x, self.trial = verdict.model, x, Trial(verdict, x, absent)
+        self._matters = _MATTERS * verdict.stakes()[1]
+        self._simple = looks.is_regular(self._model, x)
+        self.best = self.trial.first
+        self.settled = False
+        """Whether all rivals agree, or one has won with a picture of a simple kind."""
+        self._rivals: list[Opinion] = []
 
-    def opinion(self, start: _Opinion, stance: _Stance, standing: bool = False) -> _Opinion:
-        """If `standing`, errors are free where `start` has them, and must be small elsewhere."""
-        model, wrong = self._model, start.rejected
-        fit = Variation(model, self._y, stance.edges, stance.light * self._light)
-        # Of two partners that differ, either may be the wrong one.
-        doubted = wrong | self._split
-        prices = self._prices * np.where(doubted, stance.suspects, stance.others).astype(np.float32)
-        bounds = self._bounds
-        if standing:
-            prices[wrong], bounds = 0, np.where(wrong, self._own, _SHAVED * self.sizes)
-        weights, fit.doubt = prices, self._large / 3
-        for k, threshold in enumerate(thresholds(stance.first, self._span)):
-            e = fit.misfit
-            s = clip(e - clip(e, threshold * weights + 1e-20) if k else e * wrong, bounds)
-            if k > _OPEN:
-                sizes, fit.doubt = np.abs(s), 0
-                prices[sizes > 0.99 * bounds] = _FIXED**2
-                weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
-            fit.step(threshold, e - s)
-        e = self._y - model.forward(model.to_components(fit.x))
-        wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
-        picture = length(model, fit.x, e * ~wrong, self._scale)
-        return _Opinion(fit.x, wrong, picture, self._cost(wrong, np.abs(e)))
+    def is_slight(self, changes: Array) -> bool:
+        return energy(changes * self.trial.sizes) <= self._matters
 
-    def _cost(self, wrong: Array, sizes: Array) -> float:
-        """The nats of these errors."""
-        verdict, accused = self._verdict, wrong & ~self.first.rejected
-        each = zip(verdict.trusts, sizes[:, self._model.known], strict=True)
-        known = verdict.spread([trust.exposed(own) for trust, own in each], False)
-        erased = energy(self._held * (accused & ~self._split)) / self._contrast
-        proof = _UNHEARD * (accused & ~known).sum() + _ERASING * erased**2
-        return float(self._each * wrong.sum() + proof)
+    def by_edges(self) -> bool:
+        """Returns whether any rival disputes the verdict."""
+        model, trial, stances = self._model, self.trial, [_GENTLE, _BOLD]
+        if self._simple or not looks.has_few_levels(model, self._x):
+            stances.append(_COSINES)
+        for k in range(_ROUNDS):
+            rivals = [trial.opinion(self.best, stance) for stance in stances]
+            leader = int(np.argmin([rival.length for rival in rivals]))
+            if not k:
+                if all(self._agrees(rival) for rival in rivals):
+                    return False
+                # A rival's freedom alone shortens a photograph more than its verdict does. There,
+                # the present verdict gets as much.
+                self._simple |= looks.is_clean(model, rivals[leader].x)
+                stance = _EXACT if self._simple else stances[leader]
+                self.best = standing = trial.opinion(self.best, stance, standing=True)
+            before, self._rivals = self.best, [self.best, *rivals]
+            self._challenge(rivals[leader])
+            if sum(map(self._agrees, rivals)) > 1 or self._agrees(before):
+                break
+        self.settled = all(map(self._agrees, rivals))
+        if self.best is not standing and looks.has_few_levels(model, self.best.x):
+            # A rival's shavings blur its image, and the search goes on from that.
+            self.settled = True
+            self.best = replace(self.best, x=trial.opinion(self.best, _EXACT, standing=True).x)
+        return True
+
+    def by_levels(self) -> None:
+        """A rival counts only if its picture truly has them."""
+        rival = self.trial.opinion(self.best, _BOLD._replace(terms=TWO_LEVELS))
+        if looks.has_few_levels(self._model, rival.x):
+            if not self._agrees(rival):
+                rival = self.trial.opinion(rival, _BOLD._replace(terms=TWO_LEVELS))
+            if looks.is_purer(self._model, rival.x, self.best.x):
+                rival = replace(rival, picture=rival.picture / 2)  # no edge's height is told
+            self._rivals += [self.best, rival]
+            self._challenge(rival)
+            self.settled |= self.best is rival
+
+    def by_waves(self) -> None:
+        """Waves have a code of their own, so the best verdict is described anew to meet them."""
+        rival = self.trial.opinion(self.best, _WAVES)
+        if rival.waves is None or rival.length > self.best.length - MARGIN:
+            return
+        standing = rival if self._agrees(rival) else self.trial.opinion(self.best, _WAVES, True)
+        self._rivals = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]
+        self.best, self.settled = min(self._rivals, key=lambda own: own.length), True
+
+    def contested(self) -> Array:
+        """The size of the error at stake, in the rows that an unrefuted rival judges otherwise.
+        Unless the debate is settled or the picture clean, the nearest rival is never refuted."""
+        best, stakes = self.best, self.trial.sizes
+        disputes = [(own, own.rejected != best.rejected) for own in self._rivals if own is not best]
+        disputed = np.zeros_like(best.rejected)
+        for rival, rows in disputes:
+            if rival.length - best.length < self._simple * _CLOSE * min(int(rows.sum()), 10):
+                disputed |= rows
+        if not self.settled and not looks.is_clean(self._model, best.x):
+            disputed |= min((rows for _, rows in disputes), key=lambda rows: energy(rows * stakes))
+        return disputed * stakes
+
+    def _agrees(self, rival: Opinion) -> bool:
+        return self.is_slight(self.best.rejected != rival.rejected)
+
+    def _challenge(self, rival: Opinion) -> None:
+        if rival.length < self.best.length - _LEAD * self.best.picture:
+            self.best = rival

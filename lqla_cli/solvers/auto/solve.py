@@ -7,10 +7,10 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.errors import LqlaError
 from lqla_cli.priors.base import Prior
-from lqla_cli.priors.cosines import Cosines
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.haar_dct import HaarDct
 from lqla_cli.priors.registry import PRIORS
+from lqla_cli.priors.waves import Waves
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.air import heard_in_air
@@ -25,17 +25,16 @@ from lqla_cli.solvers.auto.finish import (
     without_inventions,
 )
 from lqla_cli.solvers.auto.hearings import appeal
-from lqla_cli.solvers.auto.looks import has_few_levels, is_regular
+from lqla_cli.solvers.auto.looks import has_few_levels, is_clean, is_regular, span_of
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
-from lqla_cli.solvers.auto.rescue import rescued
+from lqla_cli.solvers.auto.rescue import Lead, rescued
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
-from lqla_cli.solvers.auto.variation import span_of
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
@@ -69,7 +68,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
-    elif settings.mu is None and model.priors.kind in (HaarDct, Cosines):
+    elif settings.mu is None and model.priors.kind in (HaarDct, Waves):
         x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if not np.isfinite(x).all():
         raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")
@@ -106,16 +105,9 @@ def _tune(
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
-    waves = prior is HaarDct or prior.costly
-    if trace.left > _RESUMING_STEPS and (found := rescued(verdict, tuned, waves)):
-        tuner = _ByValidation(verdict, trace)
-        first = tuner.resume(*found)
-        # The rescue saw the held-out rows, so only the first search has tested the prior fairly.
-        if found[1] is not Cosines and not has_few_levels(model, first.x):
-            first = replace(first, misled=tuned.misled)
-        done = found[1] in (prior, Cosines)
-        last = first if done else _refined(verdict, tuner, first, prior, trace)
-        return first, replace(last, fit_error=tuned.fit_error)
+    tuned, lead = _reconsidered(verdict, tuner, tuned, prior, trace)
+    if lead is not None:
+        return _resumed(verdict, lead, tuned, prior, trace)
     if prior is leading:
         return tuned, tuned
     better = _refined(verdict, tuner, tuned, prior, trace)
@@ -128,9 +120,41 @@ def _tune(
     return tuned, better
 
 
+def _reconsidered(
+    verdict: Verdict, tuner: "_Tuner", tuned: Tuned, prior: type[Prior], trace: Trace
+) -> tuple[Tuned, Lead | None]:
+    """The search's result after the review, and any far better image to go on from."""
+    model, resumable = verdict.model, trace.left > _RESUMING_STEPS
+    waves = prior is HaarDct or prior.costly
+    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned)):
+        if resumable and (waves if proof.waves else has_few_levels(model, proof.x)):
+            verdict.judge(model.forward(proof.x))
+            return tuned, proof
+        start = coarse_band(proof.x) if isinstance(tuner, _ByMessages) else proof.x
+        verdict.judge(model.forward(start))
+        model.use(model.priors.kind)
+        tuned = tuner.first(start)
+    return tuned, rescued(verdict, tuned, waves) if trace.left > _RESUMING_STEPS else None
+
+
+def _resumed(
+    verdict: Verdict, lead: Lead, tuned: Tuned, prior: type[Prior], trace: Trace
+) -> tuple[Tuned, Tuned]:
+    """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
+    tuner = _ByValidation(verdict, trace)
+    first = tuner.resume(lead)
+    if lead.waves is None and not has_few_levels(verdict.model, first.x):
+        first = replace(first, misled=tuned.misled)
+    # Cosines would soften a clean picture again, in all that few measurements leave open.
+    clean = not prior.exact and is_clean(verdict.model, first.x)
+    done = clean or lead.waves is not None or prior is CycleSpin
+    last = first if done else _refined(verdict, tuner, first, prior, trace)
+    return first, replace(last, fit_error=tuned.fit_error)
+
+
 def _refined(
     verdict: Verdict,
-    tuner: "_ByMessages | _ByValidation",
+    tuner: "_Tuner",
     tuned: Tuned,
     prior: type[Prior],
     trace: Trace,
@@ -149,12 +173,12 @@ def _refined(
 
 def _judged(
     verdict: Verdict,
-    tuner: "_ByMessages | _ByValidation",
+    tuner: "_Tuner",
     prior: type[Prior],
     start: Array,
     trace: Trace,
 ) -> Tuned:
-    """Tune, and again as long as an appeal or the review changes the verdict."""
+    """Tune, and again as long as an appeal changes the verdict."""
     model = verdict.model
     for left in reversed(range(_TRIALS)):
         model.use(prior)
@@ -164,11 +188,6 @@ def _judged(
             break
         verdict.reopen()
         verdict.judge(model.forward(start))
-    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned.x)) is not None:
-        start = coarse_band(proof) if isinstance(tuner, _ByMessages) else start
-        verdict.judge(model.forward(start))
-        model.use(prior)
-        tuned = tuner.first(start)
     return tuned
 
 
@@ -232,10 +251,11 @@ class _ByValidation:
             self._best = best
         return self._search.result(best, judging=True)
 
-    def resume(self, x: Array, prior: type[Prior]) -> Tuned:
+    def resume(self, lead: Lead) -> Tuned:
         """From an image that needs only its noise removed."""
-        model, search = self._model, self._search
-        model.use(prior)
+        model, search, x = self._model, self._search, lead.x
+        model.use(CycleSpin)
+        model.priors = lead.waves or model.priors
         model.adapt(x)
         levels = np.full(len(x), _RESUMING * span_of(x[:1]))
         descent = Descent("resuming", 0.9, 10, 60)
@@ -252,6 +272,9 @@ class _ByValidation:
         model.adapt(best.fit.x)
         start = Point(best.fit, 8 * best.levels)
         return search.result(search.descend(start, Descent(prior.name, 0.85, 6, 60)), False)
+
+
+_Tuner = _ByMessages | _ByValidation
 
 
 def _at_mu(verdict: Verdict, tuned: Tuned, mu: float, trace: Trace) -> Tuned:

@@ -7,33 +7,54 @@ fixed weights this is convex, so it cannot settle on an error or a blur as the s
 does. The weights then follow the sizes found so far. The image is in channels here.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from lqla_cli.arrays import Array, energy
-from lqla_cli.priors.cosines import company, picture, spectrum
+from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.looks import spectrum
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import clip, sample
 
-STEPS, _CONVEX, _STAGE = 120, 15, 5
+_STEPS, _CONVEX, _STAGE = 120, 15, 5
 """Of a fit; before the weights first change; and between their changes."""
 _LAST = 0.04
 """The last step's threshold, in shares of the picture's range."""
-_DATA, _GAMMA, _RELAXATION = 1.5, 30.0, 1.6
+_DATA, GAMMA, _RELAXATION = 1.5, 30.0, 1.6
 """The weight of the measurements in ADMM, beside 1 for a usual term; the curvature at which they
 count as met; and the usual speeding of ADMM."""
-FAINT = 0.2
-"""The usual weight w of negative pixels. More finds errors on black ground, but slows the fit."""
+_LEVELS_FROM, _PLATEAU, _BETWEEN, _NEAR = 30, 0.7, 0.5, 0.2
+"""The step from which two levels attract; the quantile of the bright pixels that gives the upper
+one, since a blur dims them; the weight of a pixel between them, beside 1 outside; and the share of
+their gap at which that weight is halved."""
+_COMPANY = 6.0
+"""How much the rest of its row and column count towards keeping a cosine."""
 PRECISION = 0.02
 """The share of the picture's range to which it is described."""
 
 
-class Variation:
-    """Without `edges`, only the waves count. `light` is w. A coefficient that an error of the size
-    `doubt` could have painted does not become cheaper by its own size."""
+class Terms(NamedTuple):
+    first: float = 1.0
+    """The first threshold, in shares of the picture's range."""
+    light: float = 0.2
+    """w. More finds errors on black ground, but slows the fit."""
+    edges: bool = True
+    """Without them, only the cosines count."""
+    levels: bool = False
+    """Whether pixels are drawn to the nearer of two levels, in place of the term with w."""
 
-    def __init__(self, model: Model, y: Array, edges: bool, light: float) -> None:
-        self._model, self._y = model, y
-        self._light = light
+
+EDGES, TWO_LEVELS = Terms(), Terms(levels=True)
+
+
+class Variation:
+    """Of a picture whose range is about `span`. If it is of `light`, it must not be negative."""
+
+    def __init__(self, model: Model, y: Array, span: float, terms: Terms, light: bool) -> None:
+        self._model, self._y, self._light = model, y, terms.light * light
+        self.thresholds: list[float] = (span * np.geomspace(terms.first, _LAST, _STEPS)).tolist()
+        self._binary = terms.levels and not model.problem.operator.complex_image
+        self._levels: Array | None = None
         flat = model.flat_image()
         self.x = self._p = model.to_channels(flat)
         self._Ap = model.forward(flat)
@@ -41,29 +62,30 @@ class Variation:
         """The steps down and across, over √2; the cosines' amplitudes; and the pixels."""
         self._analyse(spectrum(self.x))
         self._duals = self._coefficients.copy()
-        self._terms = np.array([edges, edges, 1.0])
+        self._terms = np.array([terms.edges, terms.edges, 1.0])
         self._weights: Array = np.ones(1, np.float32)
         down, across = (
             1 - np.cos(np.arange(n, dtype=np.float32) * (np.pi / n)) for n in model.shape
         )
-        self._bends, self._steps, self.doubt = (down[:, None], across), 0, 0.0
+        self._bends, self._steps = (down[:, None], across), 0
 
     @property
     def misfit(self) -> Array:
         """The errors are to be found in this."""
         return self._y - self._Ap
 
-    def step(self, threshold: float, pull: Array) -> None:
-        """`pull` is the `misfit` less the errors."""
+    def step(self, threshold: float, pull: Array, doubt: float = 0.0) -> None:
+        """`pull` is the `misfit` less the errors. A coefficient that an error of the size `doubt`
+        could have painted does not become cheaper by its own size."""
         model, duals = self._model, self._duals
-        relaxed = model.relax(pull, _GAMMA)
-        fitted = self._p + model.to_channels(model.adjoint(_GAMMA * relaxed))
+        relaxed = model.relax(pull, GAMMA)
+        fitted = self._p + model.to_channels(model.adjoint(GAMMA * relaxed))
         cut = np.empty_like(duals)
         cut[:3] = clip(duals[:3], threshold * self._weights)
-        cut[3] = duals[3].clip(-threshold, 0) if self._light else 0
+        cut[3] = self._cut_pixels(duals[3], threshold)
         duals -= cut
         amplitudes = self._nearest(2 * fitted - self._p, duals - cut)
-        self.x = picture(amplitudes)
+        self.x = spectrum(amplitudes, inverse=True)
         self._p = self._p + _RELAXATION * (self.x - fitted)
         Ax = model.forward(model.to_components(self.x))
         self._Ap = self._Ap + _RELAXATION * (Ax - self._Ap - pull + relaxed)
@@ -72,8 +94,27 @@ class Variation:
         duals += cut
         duals += _RELAXATION * self._coefficients
         if self._steps >= _CONVEX and self._steps % _STAGE == 0:
-            self._reweigh(threshold)
+            self._reweigh(threshold, doubt)
+            if self._binary and self._steps >= _LEVELS_FROM:
+                self._find_levels()
         self._steps += 1
+
+    def _cut_pixels(self, pixels: Array, threshold: float) -> Array | float:
+        if self._levels is None:
+            return pixels.clip(-threshold, 0) if self._light else 0
+        outside = (pixels < self._levels[0]) | (pixels > self._levels[1])
+        return clip(_off(pixels, self._levels), threshold * np.where(outside, 1, self._attraction))
+
+    def _find_levels(self) -> None:
+        found = []
+        for plane in self._model.cropped(self.x):
+            pixels = sample(plane.ravel())
+            middle = np.quantile(pixels, [0.02, 0.98]).mean()
+            dark, bright = pixels[pixels <= middle], pixels[pixels >= middle]
+            found.append([np.quantile(dark, 1 - _PLATEAU), np.quantile(bright, _PLATEAU)])
+        self._levels, self._light = np.array(found, np.float32).T[..., None, None], 1.0
+        near = _NEAR * (self._levels[1] - self._levels[0]) + 1e-20
+        self._attraction = _BETWEEN * near / (near + np.abs(_off(self.x, self._levels)))
 
     def _nearest(self, x: Array, coefficients: Array) -> Array:
         """The spectrum of the image that is nearest to `x` and to these, by least squares."""
@@ -93,47 +134,42 @@ class Variation:
         c[:2] *= 0.5**0.5
         c[2], c[3] = amplitudes, x
 
-    def _reweigh(self, threshold: float) -> None:
+    def _reweigh(self, threshold: float, doubt: float) -> None:
         """As a logarithm in place of each modulus would. The sparser a term, the more it counts."""
         sizes = _moduli(self._coefficients[:3])
         usual = np.exp(np.log(sizes + PRECISION * threshold).mean(axis=(1, 2, 3)))
         self._terms = (self._terms > 0) / usual
-        painted = self.doubt * np.array([2 / sizes[0].size ** 0.5] * 2 + [1], np.float32)
+        painted = doubt * np.array([2 / sizes[0].size ** 0.5] * 2 + [1], np.float32)
         clear = np.maximum(sizes - painted[:, None, None, None], 0)
-        clear[2] += company(sizes[2, 0])
+        clear[2] += _company(sizes[2, 0])
         self._weights = threshold / (threshold + clear)
 
 
-def thresholds(first: float, span: float) -> list[float]:
-    """Of a fit's steps, from this share of the picture's range."""
-    return (span * np.geomspace(first, _LAST, STEPS)).tolist()
-
-
-def span_of(x: Array) -> float:
-    """The range of a picture, but for a few pixels."""
-    pixels = sample(x.ravel())
-    ends = np.quantile(np.abs(pixels) if np.iscomplexobj(x) else pixels, [0.001, 0.999])
-    return float(np.ptp(ends)) or 1.0
-
-
-def is_light(x: Array) -> bool:
-    return not np.iscomplexobj(x) and bool(x.mean() > 0)
-
-
 def length(model: Model, x: Array, missed: Array, span: float) -> float:
-    """About how many nats describe `x` and what it has `missed` of the values, if the two have as
-    many free values as were measured. It is a mean of three codes: by edges, corners and waves."""
-    x = x + model.to_channels(model.least_squares(missed, _GAMMA / 3))
+    """The `nats` of `x` and of what it has `missed` of the values, if the two have as many free
+    values as were measured. It is a mean of three codes: by edges, corners and cosines."""
+    x = x + model.to_channels(model.least_squares(missed, GAMMA / 3))
     rises, runs = (_moduli(np.diff(x, axis=k, append=x.take([-1], k))) for k in (1, 2))
     corners = np.diff(np.diff(x, axis=1, prepend=0), axis=2, prepend=0) / 2
     codes = np.hypot(rises, runs), _moduli(corners), _moduli(spectrum(x))
-    nats = [np.log1p((own.astype(float) / (PRECISION * span)) ** 4).sum() / 4 for own in codes]
-    return float(np.cbrt(np.prod(nats))) * model.ratio
+    return float(np.cbrt(np.prod([nats(own, PRECISION * span) for own in codes]))) * model.ratio
 
 
-def contrast(x: Array) -> float:
-    """The energy of an image about its mean."""
-    return energy(x - x.mean(axis=(1, 2), keepdims=True))
+def nats(sizes: Array, precision: float) -> float:
+    """About how many describe values of these sizes."""
+    return float(np.log1p((sizes.astype(float) / precision) ** 4).sum()) / 4
+
+
+def _off(x: Array, levels: Array) -> Array:
+    """How far each pixel lies from the nearer level."""
+    return x - np.where(x > levels.mean(axis=0), levels[1], levels[0])
+
+
+def _company(sizes: Array) -> Array:
+    """What the sizes in its row and its column add to each cosine's. The harmonics of a regular
+    pattern lie along both."""
+    roots = np.sqrt(sizes)
+    return _COMPANY * (np.outer(roots.mean(axis=1), roots.mean(axis=0)) / (roots.mean() or 1)) ** 2
 
 
 def _moduli(planes: Array) -> Array:

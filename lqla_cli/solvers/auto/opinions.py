@@ -1,0 +1,134 @@
+"""One account of the measurements: an image, a list of errors, and the nats that describe both."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.solvers.auto.channels import Priors
+from lqla_cli.solvers.auto.looks import contrast, is_light, is_patterned, span_of
+from lqla_cli.solvers.auto.ripples import Ripples
+from lqla_cli.solvers.auto.variation import PRECISION, Terms, Variation, length
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.statistics import clip
+
+FIXED = 1e3
+"""A price at which a row is met exactly."""
+_OPEN = 0.75
+"""The share of the steps before the errors found so far become cheap."""
+_SMALL = 1 / 3
+"""A residual below this share of an error's size is none."""
+_SHAVED = 1 / 6
+"""A rival shaves many values a little. The present verdict may too, by up to this share."""
+_BEYOND = 1.3
+"""An error may be so many times as large as nine in ten of those that are known."""
+_ERROR, _UNHEARD = 5.0, 50.0
+"""The nats that describe an error, and the more where no errors of its kind are known."""
+_ERASING = 40.0
+"""The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
+
+
+class Stance(NamedTuple):
+    suspects: float
+    others: float
+    """The price of an error in a rejected row, and in a believed one."""
+    terms: Terms | None
+    """Of `Variation`, or None for `Ripples`."""
+
+
+@dataclass(frozen=True)
+class Opinion:
+    x: Array
+    """In channels."""
+    rejected: Array
+    picture: float
+    errors: float
+    """The nats that describe each."""
+    waves: Priors | None = None
+    """The priors that found the image, if a few waves explain the values."""
+
+    @property
+    def length(self) -> float:
+        return self.picture + self.errors
+
+
+class Trial:
+    """Of the verdict that gave `x`. The `absent` rows are not on trial."""
+
+    def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
+        self._model = model = verdict.model
+        self.first = Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
+        predicted = model.forward(x)
+        e = model.residuals(predicted)
+        suspects, self._absent = verdict.rejected & ~absent, absent
+        self._size, self._large = np.quantile(np.abs(e[suspects]), [0.5, 0.9]).tolist()
+        self._y = predicted + clip(e, FIXED * self._size)
+        errors = np.abs(self._y - predicted) * self.first.rejected
+        self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
+        """What is at stake in each row."""
+        self._span = span_of(self.first.x)
+        # Errors that were believed widen the range, and must not hide in a coarser description.
+        self._scale = min(self._span, self._size / x[0].size ** 0.5 / PRECISION)
+        # A value far larger than the errors that are known is the picture's.
+        self.largest = _BEYOND * self._large
+        self._bounds = np.where(absent, FIXED * self._size, self.largest).astype(np.float32)
+        self._prices = np.ones(e.shape, np.float32)
+        agreed, self._split = (
+            verdict.spread([trust.pairs.agreement == sign for trust in verdict.trusts], False)
+            for sign in (1, -1)
+        )
+        self._prices[agreed] = FIXED
+        self._prices[:, model.mean_row], self._prices[self._absent] = FIXED, 0
+        # Suspects that paint a pattern between them are twice as hard to believe wrong.
+        self._verdict, self._each = verdict, _ERROR * (1 + is_patterned(model, e * suspects))
+        self._own = np.maximum(self._bounds, _BEYOND * errors)
+        self._held = self._y - model.forward(model.flat_image())
+        """What each row holds of the picture."""
+        self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
+
+    def opinion(self, start: Opinion, stance: Stance, standing: bool = False) -> Opinion:
+        """If `standing`, errors are free where `start` has them, and must be small elsewhere."""
+        model = self._model
+        fit = (
+            Ripples(model, self._y, self._span)
+            if stance.terms is None
+            else Variation(model, self._y, self._span, stance.terms, self._light)
+        )
+        self._run(fit, start.rejected, stance, standing)
+        e = self._y - model.forward(model.to_components(fit.x))
+        wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
+        errors = self._cost(wrong, np.abs(e))
+        if isinstance(fit, Variation):
+            return Opinion(fit.x, wrong, length(model, fit.x, e * ~wrong, self._scale), errors)
+        waves = fit.priors if fit.explains(~wrong) else None
+        return Opinion(fit.x, wrong, fit.length(~wrong), errors, waves)
+
+    def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
+        # Of two partners that differ, either may be the wrong one.
+        doubted = wrong | self._split
+        prices = self._prices * np.where(doubted, stance.suspects, stance.others).astype(np.float32)
+        rows, bounds = self._model.rows, self._bounds
+        if isinstance(fit, Variation) and rows.frequency is not None and not rows.dense:
+            # An error must cost less than what it would paint, and coarse rows paint few edges.
+            prices *= np.where(self._prices < FIXED, rows.frequency / (rows.frequency + 3), 1)
+        if standing:
+            prices[wrong], bounds = 0, np.where(wrong, self._own, _SHAVED * self.sizes)
+        weights, doubt = prices, self._large / 3
+        for k, threshold in enumerate(fit.thresholds):
+            e = fit.misfit
+            s = clip(e - clip(e, threshold * weights + 1e-20) if k else e * wrong, bounds)
+            if k > _OPEN * len(fit.thresholds):
+                sizes, doubt = np.abs(s), 0
+                prices[sizes > 0.99 * bounds] = FIXED**2
+                weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
+            fit.step(threshold, e - s, doubt)
+
+    def _cost(self, wrong: Array, sizes: Array) -> float:
+        """The nats of these errors."""
+        verdict, accused = self._verdict, wrong & ~self.first.rejected
+        each = zip(verdict.trusts, sizes[:, self._model.known], strict=True)
+        known = verdict.spread([trust.exposed(own) for trust, own in each], False)
+        erased = energy(self._held * (accused & ~self._split)) / self._contrast
+        proof = _UNHEARD * (accused & ~known).sum() + _ERASING * erased**2
+        return float(self._each * wrong.sum() + proof)

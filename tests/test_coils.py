@@ -222,6 +222,12 @@ def test_a_real_head_beats_barts_best(shared, rng):
     assert quality(head, scans.with_spikes(head, taken, rng), taken) > 35.4
 
 
+def test_the_maps_do_not_take_in_the_error_of_a_mended_line(shared, rng):
+    head, taken = scans.real_scan("head"), scans.lines(168, "even", 2, None)
+    noise = 3 * head[..., taken].std() * scans.draws(rng, *head.shape)
+    assert quality(head, head + noise * (np.arange(168) == 85), taken) > 40
+
+
 def test_a_real_undersampled_brain_has_an_empty_background(shared, lqla):
     path = shared / "mri" / "undersampled_8_coils.npy"
     lqla("import --operator fourier --axes coil,y,x -o m.npz", path)

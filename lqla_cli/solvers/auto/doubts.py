@@ -55,10 +55,11 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             "compare the result of --outliers none"
         )
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
+        count = int(np.count_nonzero(verdict.contested))
         notify(
-            f"{_values(int(np.count_nonzero(verdict.contested)), 'large ')} could as well be errors as "
-            "parts of the picture, so the result may be far off; measure again if you can, or "
-            "compare the result of --outliers none"
+            f"{_values(count, 'large ')} could as well be errors as parts of the picture, so the "
+            "result may be far off; measure again if you can, or compare the result of "
+            "--outliers none"
         )
     pillars = np.setdiff1d(verdict.pillars, model.mean_row)
     if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:

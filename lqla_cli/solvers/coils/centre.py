@@ -128,16 +128,18 @@ def _precision(patches: Array, floor: float) -> Array:
     return np.linalg.inv(gram + floor * gram.diagonal().real.mean() * np.eye(len(gram)))
 
 
-def mended(grid: Array, known: Array, measured: Array) -> tuple[Array, Array]:
+def mended(grid: Array, known: Array, measured: Array, judged: bool = False) -> tuple[Array, Array]:
     """`grid` and `known` with their holes predicted: the rejected places, and narrow gaps in what
-    was measured. One hole would spoil every window that holds it."""
+    was measured. One hole would spoil every window that holds it. Loud windows teach the most
+    about a hole near the echo, but may count in full only once they are `judged`."""
     side, reach = _side_for(len(grid)), _NEIGHBOURHOOD // 2
     around = sliding_window_view(np.pad(measured, reach), (_NEIGHBOURHOOD,) * 2).mean(axis=(2, 3))
     region, intact = measured | (around > _SURROUNDED), complete(known, side)
     broken = complete(region, side) & ~intact
     if not broken.any() or intact.sum() < _FEWEST * len(grid) * side**2:
         return grid, known
-    precision = _precision(_evened(windows(grid, intact, side))[0], _FLOOR)
+    patches = windows(grid, intact, side)
+    precision = _precision(patches.astype(complex) if judged else _evened(patches)[0], _FLOOR)
     return _likelier(grid * known, region & ~known, broken, precision, _MENDING), region
 
 

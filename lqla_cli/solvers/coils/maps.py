@@ -5,11 +5,12 @@ onto the subspace of all windows is a convolution, and so at each pixel a matrix
 What that leaves unchanged is the sensitivities. Where the body folds over, there are two sets.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape
+from lqla_cli.arrays import Array, Shape, energy
 from lqla_cli.solvers.coils.centre import complete, completed, windows
 
 _SIDES = (6, 5, 4, 3)
@@ -18,6 +19,9 @@ _WEAKEST = 0.01
 """The least singular value of the subspace, beside the largest. Less lets motion and flow in."""
 _UNCHANGED = 0.8
 """The least eigenvalue of a sensitivity. More would cut into the body, and less unfolds worse."""
+_MENDED = 0.3
+"""The weight of a window that holds a predicted value. With more, the maps take in its error, and
+then vouch for it. With less, a narrow calibration region has too few windows left."""
 _GRID = 48
 """Maps are found on a grid of this side, and interpolated."""
 
@@ -31,16 +35,20 @@ class Calibration(NamedTuple):
     """Whether there was no calibration region, so that one had to be filled in."""
 
 
-def calibrate(grid: Array, known: Array, shape: Shape) -> Calibration:
-    """From the middle of k-space, `(coils, height, width)`, with white noise of at most 1."""
+def calibrate(grid: Array, known: Array, sound: Array, shape: Shape) -> Calibration:
+    """From the middle of k-space, `(coils, height, width)`, with white noise of at most 1. Of the
+    `known` values, those that are not `sound` were predicted."""
     side = _side(known)
     if guessed := not side:
         side = min(_SIDES[-1], *known.shape)
         grid = completed(grid, known, side)
-        known = np.ones(grid.shape[1:], bool)
-    patches = windows(grid, complete(known, side), side).astype(complex)
+        known = sound = np.ones(grid.shape[1:], bool)
+    whole = complete(known, side)
+    patches = windows(grid, whole, side).astype(complex)
+    weights = np.where(complete(sound, side)[whole], 1, _MENDED)
+    patches *= weights[:, None]
     powers, axes = np.linalg.eigh(patches.T @ patches.conj())
-    fewer, more = sorted(patches.shape)
+    fewer, more = sorted((math.ceil(energy(weights)), patches.shape[1]))
     noise = (
         1.0 if guessed else min(max(float(np.median(powers[-fewer:])), 0) / (more - fewer / 3), 1)
     )

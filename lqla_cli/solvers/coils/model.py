@@ -65,9 +65,9 @@ class Scan:
         self._adopt(centre, *verdict.for_calibration(centre, self.coils.count))
 
     def _adopt(self, centre: Centre, values: Array, known: Array) -> None:
-        grids = centre.grid(values[: self.coils.count]), centre.grid(known)
-        grids = mended(*grids, centre.grid(np.ones_like(known)))
-        maps, self.noise, self.guessed = calibrate(*grids, self._shape)
+        grid, sound = centre.grid(values[: self.coils.count]), centre.grid(known)
+        grids = mended(grid, sound, centre.grid(np.ones_like(known)), judged=True)
+        maps, self.noise, self.guessed = calibrate(*grids, sound, self._shape)
         self.sense = Sense(maps, self.places)
 
     def coil_images(self, x: Array) -> Array:

@@ -6,14 +6,17 @@ mild errors both are plain early on: its statistics are steady, and no few rows 
 
 import math
 
+import numpy as np
+
 from lqla_cli.arrays import energy
 from lqla_cli.solvers.auto.verdict import Verdict
 
 _SMALL = 320**2
 """Up to so many pixels a careful search is quick enough. Beyond, the pace grows with the side."""
 _FASTEST = 3.5
-_MILD = 0.15
-"""The most energy that mild errors have, beside the believed values' about the mean."""
+_MILD = 0.3
+"""The most energy that mild errors have, beside the believed values' about the mean. Each counts
+as the median one, since a few wild values are plain at any pace."""
 _FOLLOWING = 0.7
 """An error that falls by more than this power of the threshold is still catching up with it."""
 
@@ -25,8 +28,9 @@ def pace_for(verdict: Verdict) -> float:
     if pace <= 1:
         return 1.0
     e = model.residuals(model.forward(model.flat_image()))
-    mild = energy(e[verdict.rejected]) <= _MILD * energy(e[verdict.belief > 0.5])
-    return pace if mild else 1.0
+    sizes = np.abs(e[verdict.rejected])
+    errors = len(sizes) and len(sizes) * float(np.median(sizes)) ** 2
+    return pace if errors <= _MILD * energy(e[verdict.belief > 0.5]) else 1.0
 
 
 def next_stride(stride: float, pace: float, fall: float, before: float, after: float) -> float:

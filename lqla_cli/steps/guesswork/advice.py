@@ -25,6 +25,8 @@ _EACH, _DELAYS = 0.5, 1.5
 def better_options(measurements: Measurements) -> str | None:
     """As they would be typed."""
     design, layout = measurements.design, measurements.layout
+    if not isinstance(design, Hadamard | Fourier | Matrix):
+        return None
     if len(np.unique(sample(measurements.rows))) < _FEWEST or not measurements.y.any():
         return None
     if isinstance(design, Hadamard):

@@ -6,6 +6,7 @@ its pattern over flat ground. So of several verdicts, the one with the shortest 
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,9 +45,9 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not _in_doubt(verdict, tuned.x, verdict.rejected & ~absent):
         return None
     debate = _Debate(verdict, tuned.x, absent)
-    if not debate.by_edges():
-        return None
     regular = looks.is_regular(model, tuned.x, tuned.fit_error)
+    if not (regular or debate.has_flat_ground()) or not debate.by_edges():
+        return None
     if not looks.is_clean(model, debate.best.x):
         if regular or looks.may_be_blurred(model, debate.best.x):
             debate.by_levels()
@@ -105,13 +106,23 @@ class _Debate:
     def is_slight(self, changes: Array) -> bool:
         return energy(changes * self.trial.sizes) <= self._matters
 
+    def has_flat_ground(self) -> bool:
+        """A photograph has none to prove a verdict on. In a small image, errors can hide it."""
+        small = looks.is_within_reach(self._model)
+        return looks.may_be_blurred(self._model, self._first_gentle.x if small else self._x)
+
+    @cached_property
+    def _first_gentle(self) -> Opinion:
+        return self.trial.opinion(self.trial.first, _GENTLE)
+
     def by_edges(self) -> bool:
         """Returns whether any rival disputes the verdict."""
         model, trial, stances = self._model, self.trial, [_GENTLE, _BOLD]
         if self._simple or not looks.has_few_levels(model, self._x):
             stances.append(_COSINES)
         for k in range(_ROUNDS):
-            rivals = [trial.opinion(self.best, stance) for stance in stances]
+            gentle = trial.opinion(self.best, _GENTLE) if k else self._first_gentle
+            rivals = [gentle, *(trial.opinion(self.best, stance) for stance in stances[1:])]
             leader = int(np.argmin([rival.length for rival in rivals]))
             if not k:
                 if all(self._agrees(rival) for rival in rivals):

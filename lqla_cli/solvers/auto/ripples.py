@@ -63,7 +63,8 @@ class Ripples:
         """Whether the waves are much shorter than the values themselves. Any values can be met
         with as many waves."""
         plain = self._missed(self._model.forward(self._model.flat_image()), believed)
-        return self.length(believed) < max(_SHORTER * plain, _ONE_WAVE)
+        least = min(_ONE_WAVE, self._model.measured / 10)  # few values prove no wave
+        return self.length(believed) < max(_SHORTER * plain, least)
 
     def _missed(self, predicted: Array, believed: Array) -> float:
         missed = self._model.to_components((self._y - predicted) * believed)

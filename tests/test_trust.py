@@ -185,6 +185,12 @@ def test_a_light_sensors_recordings_keep_their_picture(name, shared):
     assert np.corrcoef(ours.ravel(), plain.ravel())[0, 1] > 0.85
 
 
+def test_a_hundred_noisy_readings_show_no_drift_and_no_waves(shared):
+    for frame in (25, 34):
+        report = recover(recordings.coarsest(recordings.hand(frame)[0], 0.1)).report
+        assert "detector_drift" not in report and report.get("prior_kept") != "waves"
+
+
 def test_noisy_recordings_are_as_good_as_total_variation_at_its_best(shared):
     scores = [
         recordings.beside_total_variation(recordings.coarsest(measurements, share), reference)

@@ -9,7 +9,7 @@ from lqla_cli.arrays import Array, energy, on_canvas
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.detector.flaws import Flaws
 from lqla_cli.solvers.detector.joint import JointFit
-from lqla_cli.solvers.detector.plainness import LAMP, PROOF, saving
+from lqla_cli.solvers.detector.plainness import LAMP, LEAST_PROOF, PROOF, saving
 from lqla_cli.solvers.detector.terms import (
     CLEAR,
     DECOY,
@@ -142,10 +142,11 @@ class Detector:
 
     def _plainest(self, y: Array, added: Array, kinds: list[int]) -> tuple[int, ...]:
         """Those of the `kinds` without which the readings have the shortest description."""
+        proof = max(PROOF, LEAST_PROOF / len(y))
 
         def saved(own: tuple[int, ...]) -> float:
             rest = y - added[list(own)].sum(axis=0)
-            return saving(self._problem, self._order, y, rest) - PROOF * len(set(own) - self._known)
+            return saving(self._problem, self._order, y, rest) - proof * len(set(own) - self._known)
 
         return max((c for count in range(3) for c in combinations(kinds, count)), key=saved)
 

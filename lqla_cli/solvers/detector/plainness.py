@@ -12,8 +12,9 @@ from lqla_cli.sensing.base import Problem
 
 _PRECISION = 0.01
 """The share of the contrast to which a picture is described."""
-PROOF = 0.04
-"""The nats for each reading that a lag or a drift must save. With fewer, test targets get them."""
+PROOF, LEAST_PROOF = 0.04, 12.0
+"""The nats for each reading that a lag or a drift must save. With fewer, test targets get them. And
+the least in all, since its own numbers take some to tell."""
 LAMP = -0.002
 """The same for blaming a known drift on the lamp, so that it scales the readings too. That is the
 likelier cause, and a busy scene hardly tells."""

@@ -1,6 +1,7 @@
 """The default prior: its windows, its choice of mix, and the quick search that prepares for it."""
 
 import time
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -103,6 +104,15 @@ def test_flat_regions_and_gross_errors_get_the_careful_search(tiny, rng, monkeyp
     assert psnr(letters, measure(letters, operator="gaussian")) > 60
     struck, _ = scenes.struck(measure(tiny, operator="fourier"), "10% spikes", rng)
     assert "judging" in recover(struck).history
+
+
+def test_a_few_wild_values_do_not_slow_the_search(small, monkeypatch):
+    monkeypatch.setattr(pace, "_SMALL", 40**2)
+    measurements = corrupt(measure(small, operator="fourier"), noise="gmm", snr=40)
+    y = measurements.y.copy()
+    y[100::500] *= 1e6
+    result = recover(replace(measurements, y=y))
+    assert "judging" not in result.history and result.outliers[0, 100::500].all()
 
 
 def test_compiling_does_not_count_as_work(monkeypatch):

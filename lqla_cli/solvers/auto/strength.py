@@ -116,7 +116,7 @@ class Search:
         for k in range(self.trace.allows(descent.most)):
             point = replace(point, levels=first * descent.fall ** depths[k])
             point, _ = self._step(point, descent, self._used)
-            if stride < 2 or k % 2 == 0:
+            if (stride < 2 and model.pace < 2) or k % 2 == 0:
                 self._hear(point, descent, self._used)
             e = model.residuals(point.fit.Ax)
             residuals.append(e[:, self.held])

@@ -8,7 +8,7 @@ import skimage.data
 from scipy.ndimage import gaussian_filter
 
 from lqla_cli import LqlaWarning, corrupt, measure, recover, score
-from lqla_cli.solvers.auto import solve
+from lqla_cli.solvers.auto import looks, pace, review, solve
 from tests import scenes
 from tests.helpers import psnr
 
@@ -59,6 +59,20 @@ def test_spikes_are_told_from_the_peaks_of_fringes(rng):
     faulty, _ = scenes.struck(clean, "10% spikes", rng)
     result, wrong = recover(faulty), faulty.y != clean.y
     assert score(image, result.image).psnr_db > 38 and np.all(result.outliers[0][wrong])
+
+
+def test_large_fringes_keep_the_skirts_of_their_peak(rng, monkeypatch):
+    monkeypatch.setattr(looks, "_SIDES", (16, 40))
+    monkeypatch.setattr(pace, "_SMALL", 40**2)
+    monkeypatch.setattr(review, "_VISIBLE", 1)  # in a large image no single value matters
+    image = wave(9.3, 15.6, n=128)
+    assert psnr(image, scenes.noisy(measure(image, operator="fourier", ratio=0.25), rng)) > 30
+
+
+def test_a_photograph_with_spikes_is_spared_the_review(small, rng, monkeypatch):
+    monkeypatch.setattr(review._Debate, "by_edges", lambda _: pytest.fail("it was reviewed"))
+    clean = scenes.noisy(measure(small, operator="hadamard"), rng)
+    assert psnr(small, scenes.struck(clean, "10% spikes", rng)[0]) > 25
 
 
 def test_a_bar_code_needs_only_some_of_its_hadamard_rows(rng):

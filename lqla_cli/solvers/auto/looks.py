@@ -13,6 +13,8 @@ _SIDES, _RATIO = (16, 320), 0.6
 measurements for its edges, since they grow faster than those."""
 _PEAKS = 0.3
 """A regular pattern has this share of its energy in one of 200 frequencies, and noise 0.05."""
+_NARROW = 0.1
+"""The most rows in a narrow band, as a share of all."""
 _BLURRED, _FEW, _CLEAN = 0.75, 0.9, 0.97
 """With the first share of its pixels in four of 16 shades, an image may be a blur of a few grey
 levels, and with the second it has a few. With the third in four of 64, no blur is left."""
@@ -36,6 +38,17 @@ def is_patterned(model: Model, errors: Array) -> bool:
     if not model.problem.operator.white:
         return False
     return _share_in_peaks(spectrum(model.cropped(model.adjoint(errors))[:1]) ** 2) > _PEAKS
+
+
+def is_crowded(model: Model, suspects: Array, squares: Array) -> bool:
+    """Whether the middle half of the suspects' energy lies in a narrow band of frequencies.
+    Corruption strikes all rows alike, and spreads that over half of them."""
+    frequency = model.rows.frequency
+    if frequency is None or model.rows.dense:
+        return False
+    own = np.broadcast_to(frequency, suspects.shape)[suspects]
+    low, high = np.quantile(own, [0.25, 0.75], weights=squares, method="inverted_cdf")
+    return bool(np.mean((frequency >= low) & (frequency <= high)) < _NARROW)
 
 
 def span_of(x: Array) -> float:

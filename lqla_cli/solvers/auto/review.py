@@ -34,8 +34,8 @@ _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
-_VISIBLE = 1e-3
-"""An error with a smaller share of the picture's energy is not worth the time of a review."""
+_VISIBLE, _MUCH = 1e-3, 0.1
+"""The shares of the picture's energy that make one error, and all together, worth a review."""
 _ROUNDS = 3
 
 
@@ -81,14 +81,16 @@ def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
     )
-    if not alike and np.median(errors) > _VISIBLE * looks.contrast(model.cropped(x)):
+    contrast = looks.contrast(model.cropped(x))
+    if not alike and np.median(errors) > _VISIBLE * contrast:
         return True
-    if not (looks.is_within_reach(model) and looks.is_regular(model, x)):
-        return False
     # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size, and
-    # paints no pattern.
-    large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
-    return large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
+    # neither paints a pattern nor keeps to a few frequencies.
+    signs = errors.sum() > _MUCH * contrast and looks.is_crowded(model, suspects, errors)
+    if not signs and looks.is_within_reach(model):
+        large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
+        signs = large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
+    return bool(signs) and looks.is_regular(model, x)
 
 
 class _Debate:

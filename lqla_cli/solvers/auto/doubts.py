@@ -7,7 +7,7 @@ import numpy as np
 from lqla_cli.arrays import Array, energy, single, smallest
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
-from lqla_cli.solvers.auto.looks import contrast, is_patterned, is_within_reach
+from lqla_cli.solvers.auto.looks import POOR, contrast, is_patterned, is_within_reach
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.energy import rejected_energy
 from lqla_cli.solvers.solution import Solution
@@ -16,8 +16,6 @@ _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
 _AT_STAKE = 0.03
 """The same of the picture's, for values that could be judged either way."""
-_POOR = 0.45
-"""The `fit_error` from which the picture itself may be missing from the believed values."""
 _CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
 _MOST = 0.45
@@ -42,7 +40,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     errors = possible & (model.y != 0)  # a lost value's residual is the picture's own
     patterned = (
         is_within_reach(model)
-        and float(solution.parameters["fit_error"] or 0) > _POOR  # a burst paints one too
+        and float(solution.parameters["fit_error"] or 0) > POOR  # a burst paints one too
         and errors.any()
         and is_patterned(model, single(np.where(errors, solution.residuals, 0) / model.y_unit))
     )

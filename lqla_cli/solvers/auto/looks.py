@@ -13,6 +13,8 @@ _SIDES, _RATIO = (16, 320), 0.6
 measurements for its edges, since they grow faster than those."""
 _PEAKS = 0.3
 """A regular pattern has this share of its energy in one of 200 frequencies, and noise 0.05."""
+POOR = 0.45
+"""The `fit_error` from which the picture itself may be missing from the believed values."""
 _NARROW = 0.1
 """The most rows in a narrow band, as a share of all."""
 _BLURRED, _FEW, _CLEAN = 0.75, 0.9, 0.97

@@ -19,6 +19,8 @@ _ERROR = 0.05
 _CHANGES = (0.015, 0.04)
 """An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
 and must lie beyond the second."""
+_FEW = 400.0
+"""The nats of waves that are few in any case, as those of a scene that varies along one axis."""
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
@@ -30,6 +32,8 @@ class Lead(NamedTuple):
     x: Array
     waves: Priors | None = None
     """The priors that found it, if it is made of waves."""
+    proved: bool = True
+    """False for waves that are only the best guess."""
 
 
 def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
@@ -68,7 +72,9 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
     better = nats(x) < _LENGTHS[flat] * nats(now)
     if regular and not (flat and better):
         ripples = Ripples(model, y, span)
-        found = is_news(fitted(ripples), _CHANGES[1]) and ripples.explains(believed)
-        if found and not (better and ripples.length(believed) > nats(x) - MARGIN):
-            return Lead(model.to_components(ripples.x), ripples.priors) if waves else None
+        news, own = is_news(fitted(ripples), _CHANGES[1]), ripples.length(believed)
+        proved = ripples.explains(believed) and not (better and own > nats(x) - MARGIN)
+        # Where nothing is proved, waves invent the least.
+        if news and (proved or own < min(_FEW, model.measured / 4)):
+            return Lead(model.to_components(ripples.x), ripples.priors, proved) if waves else None
     return Lead(model.to_components(x)) if better else None

@@ -46,7 +46,9 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
         return None
     debate = _Debate(verdict, tuned.x, absent)
     regular = looks.is_regular(model, tuned.x, tuned.fit_error)
-    if not (regular or debate.has_flat_ground()) or not debate.by_edges():
+    # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.
+    provable = regular or model.problem.operator.white or (tuned.fit_error or 0) > looks.POOR
+    if not ((provable or debate.has_flat_ground()) and debate.by_edges()):
         return None
     if not looks.is_clean(model, debate.best.x):
         if regular or looks.may_be_blurred(model, debate.best.x):
@@ -141,7 +143,7 @@ class _Debate:
         self.settled = all(map(self._agrees, rivals))
         if self.best is not standing and looks.has_few_levels(model, self.best.x):
             # A rival's shavings blur its image, and the search goes on from that.
-            self.settled = True
+            self.settled |= any(looks.is_clean(model, own.x) for own in (gentle, self.best))
             self.best = replace(self.best, x=trial.opinion(self.best, _EXACT, standing=True).x)
         return True
 

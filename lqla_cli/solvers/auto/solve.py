@@ -143,7 +143,7 @@ def _resumed(
     """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
     tuner = _ByValidation(verdict, trace)
     first = tuner.resume(lead)
-    if lead.waves is None and not has_few_levels(verdict.model, first.x):
+    if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
     # Cosines would soften a clean picture again, in all that few measurements leave open.
     clean = not prior.exact and is_clean(verdict.model, first.x)

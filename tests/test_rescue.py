@@ -86,6 +86,13 @@ def test_a_soft_bar_code_is_not_made_sharp(rng):
     assert psnr(image, scenes.noisy(measure(image, operator="hadamard"), rng)) > 24
 
 
+@pytest.mark.parametrize(("name", "ratio"), [("halves", 0.1), ("stripes", 0.1), ("stripes", 0.15)])
+def test_neither_waves_nor_cosines_round_off_a_noisy_square_wave(name, ratio, rng):
+    image = scenes.regular()[name]
+    clean = measure(image, operator="hadamard", ratio=ratio, seed=1)
+    assert psnr(image, scenes.noisy(clean, rng, 0.05)) > 36
+
+
 def test_a_verdict_that_no_rival_seconds_gets_a_warning(rng):
     image = wave(3.1, 3.4) * (np.hypot(*(np.indices((64, 64)) - 30)) < 24)
     clean = scenes.noisy(measure(image, operator="hadamard", ratio=0.25), rng)

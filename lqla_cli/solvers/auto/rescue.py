@@ -74,7 +74,8 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
         ripples = Ripples(model, y, span)
         news, own = is_news(fitted(ripples), _CHANGES[1]), ripples.length(believed)
         proved = ripples.explains(believed) and not (better and own > nats(x) - MARGIN)
-        # Where nothing is proved, waves invent the least.
-        if news and (proved or own < min(_FEW, model.measured / 4)):
+        # Where nothing is proved and the search ended in a blur, waves invent the least.
+        modest = own < min(_FEW, model.measured / 4) and not looks.has_few_levels(model, tuned.x)
+        if news and (proved or modest):
             return Lead(model.to_components(ripples.x), ripples.priors, proved) if waves else None
     return Lead(model.to_components(x)) if better else None

@@ -25,7 +25,7 @@ from lqla_cli.solvers.auto.finish import (
     without_inventions,
 )
 from lqla_cli.solvers.auto.hearings import appeal
-from lqla_cli.solvers.auto.looks import has_few_levels, is_clean, is_regular, span_of
+from lqla_cli.solvers.auto.looks import has_few_levels, is_clean, span_of
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
@@ -165,10 +165,7 @@ def _refined(
         # A costly prior that is refused leaves the scene to the default.
         if refined is not tuned or not prior.costly:
             return refined
-    better = mixed(verdict, tuned, trace)
-    if better is not tuned and better.misled and is_regular(verdict.model, better.x):
-        return replace(better, misled=None)  # cosines make no square wave of a sine
-    return better
+    return mixed(verdict, tuned, trace)
 
 
 def _judged(

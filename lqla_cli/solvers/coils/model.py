@@ -8,6 +8,7 @@ from lqla_cli.sensing.coils import Coils, Sense
 from lqla_cli.sensing.fourier import FourierOperator, counted_from, find_echo
 from lqla_cli.solvers.coils.centre import Centre, mended
 from lqla_cli.solvers.coils.maps import calibrate, orthonormal
+from lqla_cli.solvers.coils.salvage import salvaged
 from lqla_cli.solvers.coils.slack import Slack
 from lqla_cli.solvers.coils.verdict import Verdict
 from lqla_cli.solvers.coils.virtual import VirtualCoils
@@ -66,8 +67,12 @@ class Scan:
 
     def _adopt(self, centre: Centre, values: Array, known: Array) -> None:
         grid, sound = centre.grid(values[: self.coils.count]), centre.grid(known)
-        grids = mended(grid, sound, centre.grid(np.ones_like(known)), judged=True)
-        maps, self.noise, self.guessed = calibrate(*grids, sound, self._shape)
+        measured = centre.grid(np.ones_like(known))
+        filled, region = mended(grid, sound, measured, judged=True)
+        own = measured & region
+        e = (grid - filled)[:, own]
+        filled[:, own] += salvaged(e, filled[:, own], ~sound[own], np.nonzero(own))
+        maps, self.noise, self.guessed = calibrate(filled, region, sound, self._shape)
         self.sense = Sense(maps, self.places)
 
     def coil_images(self, x: Array) -> Array:

@@ -15,6 +15,7 @@ from lqla_cli.solvers.auto.mixing import lead_in
 from lqla_cli.solvers.coils.fit import GAMMA, Fit
 from lqla_cli.solvers.coils.hearing import appeal
 from lqla_cli.solvers.coils.model import Scan
+from lqla_cli.solvers.coils.salvage import salvaged
 from lqla_cli.solvers.coils.verdict import PULL, pooled
 from lqla_cli.solvers.linear import solve_linear
 from lqla_cli.solvers.settings import Settings
@@ -189,13 +190,14 @@ def _run_admm(
 def _beyond_noise(scan: Scan, x: Array, y: Array, known: Array) -> Array:
     """The share of each row's residual, in the real coils, that noise cannot account for. It is
     detail that the prior removed, or that the maps do not explain."""
-    e = y.copy()
-    e[: scan.coils.count] -= scan.sense.forward(x)
+    e, predicted = y.copy(), scan.sense.forward(x)
+    e[: len(predicted)] -= predicted
+    saved = salvaged(e, predicted, ~known, np.divmod(scan.places, x.shape[2]))
     e *= known
     bands = np.empty(len(known), int)
     bands[np.argsort(scan.rank, kind="stable")] = np.arange(len(known)) // _BAND
     allowed = scan.noise * np.bincount(bands, known)
     found = np.bincount(bands, (np.abs(e) ** 2).mean(axis=0))
     shares = np.maximum(1 - allowed / (found + 1e-30), _RETURNED)
-    e *= shares[bands] / np.bincount(scan.place_of)
+    e = (e * shares[bands] + saved) / np.bincount(scan.place_of)
     return scan.coils.to_coils(e)[:, scan.place_of] * np.float64(scan.unit)

@@ -9,8 +9,10 @@ import pytest
 import lqla_cli
 from lqla_cli import LqlaError, LqlaWarning, recover
 from lqla_cli.sensing.coils import Sense
+from lqla_cli.sensing.echo import find_echo
 from lqla_cli.solvers.coils.maps import orthonormal
 from lqla_cli.solvers.coils.model import Scan
+from lqla_cli.solvers.coils.salvage import salvaged
 from tests import scans, scenes
 from tests.helpers import psnr, psnr_of_files, read_json
 
@@ -68,6 +70,35 @@ def test_faults_cost_under_a_decibel(fault, scan, taken, clean, rng):
     before, after = (scans.psnr_in_body(scans.rss(scan), own.image) for own in (clean, result))
     assert after > before - 1
     assert result.rejected.any() and (result.rejected == result.rejected[0]).all()
+
+
+def with_noise_on(lines, size, scan, taken, rng):
+    bad = np.isin(np.arange(128), lines)
+    return scan + size * scan[..., taken].std() * bad * scans.draws(rng, *scan.shape), bad
+
+
+@pytest.mark.parametrize(("lines", "size"), [([64], 20), ([63, 64], 100), ([1, 124], 100)])
+def test_loud_lines_are_no_worse_than_lost_ones(lines, size, scan, taken, rng):
+    faulty, bad = with_noise_on(lines, size, scan, taken, rng)
+    assert taken[bad].all()
+    assert quality(scan, faulty, taken) > quality(scan, scan, taken & ~bad) - 1
+
+
+def test_loud_lines_are_not_taken_for_the_echo(scan, taken, rng):
+    faulty = np.fft.ifftshift(with_noise_on([1, 4], 1000, scan, taken, rng)[0][0])
+    rows = np.flatnonzero(np.broadcast_to(np.fft.ifftshift(taken), faulty.shape))
+    found = find_echo(faulty.shape, rows, faulty.ravel()[None, rows])
+    assert all(min(place, 128 - place) <= 2 for place in found)
+
+
+def test_a_noisy_line_is_salvaged_only_where_the_signal_is_strong(rng):
+    signal = np.where(np.arange(64) < 8, 10, 0.1) * scans.draws(rng, 4, 64)
+    missed, lines = 0.3 * signal, [np.zeros(64, int)]
+    e, wrong = missed + scans.draws(rng, 4, 64), np.ones(64, bool)
+    saved = salvaged(e, signal, wrong, lines)
+    assert np.linalg.norm(saved - missed) < 0.5 * np.linalg.norm(missed)
+    assert np.abs(saved[:, 8:]).max() < 0.02
+    assert not salvaged(e, signal, np.arange(64) < 8, lines).any()  # spikes are no line
 
 
 def test_neighbouring_errors_do_not_excuse_each_other_to_the_maps(scan, taken, rng):

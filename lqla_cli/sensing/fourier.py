@@ -9,6 +9,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape, single
 from lqla_cli.sensing.base import Design, ImageOperator, Problem, scatter
+from lqla_cli.sensing.echo import find_echo
 from lqla_cli.sensing.repeats import Repeats
 from lqla_cli.sensing.rows import Rows, on_grid
 from lqla_cli.threads import in_threads, spans
@@ -162,27 +163,6 @@ def _along(transform: Callable[..., Array], planes: Array, axis: int, out: Array
 
     in_threads(work, spans(planes.shape[-3 - axis], planes.size))
     return out
-
-
-def find_echo(shape: Shape, rows: Array, y: Array) -> tuple[int, int]:
-    """The place of the spectrum's peak: the largest value where the neighbours are large too.
-
-    Logarithms are averaged, so that neither spikes nor a bad line can make a place loud.
-    """
-    sizes = np.abs(y).sum(axis=0)
-    if not sizes.any():
-        return 0, 0
-    logs = np.log(np.maximum(sizes / np.median(sizes[sizes > 0]), 1))
-    grids = np.zeros((2, shape[0] * shape[1]), np.float32)
-    grids[0, rows], grids[1, rows] = logs, 1
-    smooth: Array = grids.reshape(2, *shape)
-    for axis in (1, 2) * 2:
-        smooth = np.sum([np.roll(smooth, shift, axis) for shift in range(-2, 3)], axis=0)
-    loudness = (smooth[0] / (smooth[1] + 0.1 * smooth[1].max())).ravel()[rows]
-    near = loudness >= np.quantile(loudness, max(1 - 25 / len(rows), 0))
-    best = np.argmax(np.where(near, np.minimum(logs, loudness + 2) + loudness, -1))
-    top, left = divmod(int(rows[best]), shape[1])
-    return top, left
 
 
 def fft2(planes: Array, forward: bool) -> Array:

@@ -5,8 +5,6 @@ window stands. That predicts a value from its neighbours, and fills in missing o
 map or image is known.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -41,21 +39,15 @@ class Centre:
         )
         self.members = np.flatnonzero((down < self.shape[0]) & (across < self.shape[1]))
         """The rows that lie in it."""
-        self._lines, self._places = (down, across), (down[self.members], across[self.members])
+        self._places = down[self.members], across[self.members]
 
     def off_bad_lines(self, believed: Array) -> Array:
         """Without the rest of each line that is mostly rejected here. Where such a line passes the
         echo, its errors are too small to be seen, but not to spoil the maps."""
-        believed = believed.copy()
-        for line in self.bad_lines(believed.copy()):
-            believed[self.members] &= ~line[self.members]
+        inner, believed = believed[self.members], believed.copy()
+        for line in self._places:
+            believed[self.members] &= (2 * np.bincount(line, inner) >= np.bincount(line))[line]
         return believed
-
-    def bad_lines(self, believed: Array) -> Iterator[Array]:
-        """The rows of each line that is mostly rejected here, from end to end."""
-        for line in self._lines:
-            for number in mostly(~believed[self.members], line[self.members]):
-                yield line == number
 
     def grid(self, values: Array) -> Array:
         """`(..., m)` as `(..., height, width)`, with zeros where nothing was measured."""
@@ -104,11 +96,6 @@ class Centre:
         best += np.moveaxis(grid - filled, 0, 2)
         found = np.isfinite(least[self._places])
         return self.members[found], best[self._places][found].T
-
-
-def mostly(wrong: Array, line: Array) -> Array:
-    """The numbers of the lines in which most places are `wrong`."""
-    return np.flatnonzero(2 * np.bincount(line, wrong) > np.bincount(line))
 
 
 def _side_for(coils: int) -> int:

@@ -5,7 +5,8 @@ import numpy as np
 from lqla_cli.arrays import Array, single
 from lqla_cli.sensing.base import Problem
 from lqla_cli.sensing.coils import Coils, Sense
-from lqla_cli.sensing.fourier import FourierOperator, counted_from, find_echo
+from lqla_cli.sensing.echo import find_echo, noisy_lines
+from lqla_cli.sensing.fourier import FourierOperator, counted_from
 from lqla_cli.solvers.coils.centre import Centre, mended
 from lqla_cli.solvers.coils.maps import calibrate, orthonormal
 from lqla_cli.solvers.coils.salvage import salvaged
@@ -36,6 +37,7 @@ class Scan:
         self.slack = Slack(shape, rows)
         self.coils = VirtualCoils(y, described.frequency, design.noise_covariance)
         self.verdict = Verdict(single(self.coils.of(y)), described, self.place_of, credulous)
+        self.verdict.doubt(noisy_lines(shape, rows, np.abs(y).sum(axis=0)))
         self.noise = 1.0
         """The most that the noise's variance can be."""
         self.guessed = False

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.solvers.coils.centre import mostly
 from lqla_cli.solvers.coils.verdict import PULL, pooled
 
 _MISS = 0.3
@@ -20,11 +19,11 @@ def salvaged(e: Array, predicted: Array, wrong: Array, lines: Iterable[Array]) -
     """The signal in the residuals `e`, `(coils, places)`, of lines that are mostly `wrong`, and
     zero elsewhere. For each axis, `lines` says in which line each place lies.
 
-    A residual far beyond the line's noise is a fault of another kind, and next to none of it counts.
+    A residual far beyond the line's noise is a fault of another kind, and hardly counts.
     """
     shares = np.zeros(len(wrong), np.float32)
     for line in lines:
-        for number in mostly(wrong, line):
+        for number in np.flatnonzero(2 * np.bincount(line, wrong) > np.bincount(line)):
             own = wrong & (line == number)
             squares = pooled(e[:, own]) ** 2
             noise = np.median(squares) + 1e-20

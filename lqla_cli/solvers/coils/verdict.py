@@ -5,6 +5,7 @@ The coils vouch for each other, since an image that they all see cannot explain 
 residual of a fit that has seen a place does as well here as a prediction made without it.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -110,16 +111,15 @@ class Verdict:
             if np.array_equal(before, believed):
                 break
         values, known = self.decided(believed)
-        for line in centre.bad_lines(known):
-            self._doubt(line[self._places])
         return values, centre.off_bad_lines(known)
 
-    def _doubt(self, line: Array) -> None:
-        """Keep a bad line out of the first fit, but for values that stand clear of its noise. By
+    def doubt(self, lines: Iterable[Array]) -> None:
+        """Keep bad lines out of the first fit, but for values that stand clear of their noise. By
         size alone, a line through the echo can pass for the spectrum of an edge."""
         sizes = pooled(self._y)
-        noisy = line & (sizes < PULL * np.median(sizes[line]))
-        self.believed, self._weights = self.believed & ~noisy, self._weights * ~noisy
+        for line in () if self._credulous else lines:
+            noisy = line & (sizes < PULL * np.median(sizes[line]))
+            self.believed, self._weights = self.believed & ~noisy, self._weights * ~noisy
 
     def _by_place(self, y: Array, weights: Array) -> Array:
         count = self._places.max() + 1

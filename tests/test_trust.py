@@ -92,6 +92,15 @@ def test_faults_cost_little_more_than_leaving_them_out(operator, small, rng):
     assert np.mean(gaps) < 1 and max(gaps) < 4
 
 
+@pytest.mark.parametrize("operator", ["hadamard", "fourier"])
+def test_stray_light_in_a_run_of_readings_is_left_out(operator, small, rng):
+    clean = scenes.noisy(measure(small, operator=operator, ratio=0.25), rng)
+    m = len(clean.y)
+    lit = abs(np.arange(m) - 0.6 * m) < m / 50
+    told = replace(clean, y=clean.y[~lit], rows=clean.rows[~lit])
+    assert psnr(small, replace(clean, y=clean.y + lit * 3 / clean.scale)) > psnr(small, told) - 1
+
+
 @pytest.mark.parametrize("operator", OPERATORS)
 def test_spikes_are_told_from_a_symmetric_scenes_own_values(operator):
     image = SMALL["square"]

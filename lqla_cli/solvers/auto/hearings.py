@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.sensing.base import scatter
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -23,6 +24,8 @@ _PROOF = 8.0
 """The log of the odds that a run needs. Less would let some bursts through by chance."""
 _LONE_PROOF = (5.0, 0.15)
 """The same for a size of lone errors, and the least for each row: they hold some picture too."""
+_LEVEL = 0.1
+"""The chance that a group of errors has one sign, as from stray light or a stuck reading."""
 _SAMPLE = 60
 """So many signs give ample odds either way."""
 _FEWEST = 24
@@ -61,8 +64,8 @@ class Folds:
 def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
     """Vouch for the groups of suspects that predict each other, and return whether that matters.
 
-    An error's sign is random. So if fits that believe the other suspects keep getting the signs of
-    a group's residuals right, that group holds a part of the picture.
+    Errors have random signs, or all the same. So if fits that believe the other suspects get the
+    signs of a group's residuals right more often than that explains, it is a part of the picture.
     """
     model, groups = verdict.model, verdict.suspects(lone)
     if np.count_nonzero(groups) < _PROOF or model.credulous:
@@ -120,11 +123,23 @@ def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
     if np.isrealobj(gained):  # errors of one sign would brighten the image, and so every row
         gained -= np.median(gained, axis=1, keepdims=True)
     gained *= folds < count
-    agreement = np.tanh(5 * (gained[tried] / ((model.y - without)[tried] + 1e-30)).real)
-    weight = _shares(model, tried)
-    return np.array(
-        [np.bincount(groups[tried], weight * np.log1p(s * agreement)) for s in _SURENESS]
-    )
+    missed, own, weight = (model.y - without)[tried], groups[tried], _shares(model, tried)
+
+    def odds(guesses: Array) -> Array:
+        agreement = np.tanh(5 * (guesses / (missed + 1e-30)).real)
+        return np.array([np.bincount(own, weight * np.log1p(s * agreement)) for s in _SURENESS])
+
+    # Honest misses have one sign too: a bright corner's in dense rows, a thin line's in a raster.
+    if model.rows.dense or model.rows.support is not None:
+        return odds(gained[tried])
+    level = odds(_mean_of_others(missed, own) * np.broadcast_to(folds < count, tried.shape)[tried])
+    return odds(gained[tried]) - np.logaddexp(np.log1p(-_LEVEL), np.log(_LEVEL) + _either(level))
+
+
+def _mean_of_others(values: Array, groups: Array) -> Array:
+    """For each value, that of the rest of its group."""
+    sums = scatter(values[None], groups, groups.max() + 1)[0]
+    return (sums[groups] - values) / np.maximum(np.bincount(groups) - 1, 1)[groups]
 
 
 def _either(odds: Array) -> Array:

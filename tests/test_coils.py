@@ -168,6 +168,14 @@ def test_a_regular_phantom_keeps_its_peaks(name, rng):
     assert quality(scan, scan, taken) > max(quality(scan, scan, taken, method="linear"), 33)
 
 
+def test_peaks_that_only_the_maps_vouch_for_are_not_dropped_in_silence():
+    image, rng = scenes.regular(64)["stripes"] / 255, np.random.default_rng(8)
+    scan = scans.simulated(image, 8, 0.01, rng)
+    measurements = scans.imported(scan, scans.lines(64, "random", 3, rng, central=16))
+    with pytest.warns(LqlaWarning, match="could as well be errors"):
+        recover(measurements)
+
+
 def test_a_sine_keeps_its_three_peaks_and_gets_no_steps():
     image = scenes.regular(64)["sine"]
     measurements = lqla_cli.measure(image, operator="fourier", coils=8, ratio=0.25)

@@ -14,7 +14,7 @@ from lqla_cli.solvers.solution import Solution
 
 _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
-_AT_STAKE = 0.03
+AT_STAKE = 0.03
 """The same of the picture's, for values that could be judged either way."""
 _CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
@@ -53,12 +53,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             "compare the result of --outliers none"
         )
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
-        count = int(np.count_nonzero(verdict.contested))
-        notify(
-            f"{_values(count, 'large ')} could as well be errors as parts of the picture, so the "
-            "result may be far off; measure again if you can, or compare the result of "
-            "--outliers none"
-        )
+        voice_a_tie(int(np.count_nonzero(verdict.contested)))
     pillars = np.setdiff1d(verdict.pillars, model.mean_row)
     if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:
         notify(
@@ -67,13 +62,21 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
         )
 
 
+def voice_a_tie(count: int) -> None:
+    notify(
+        f"{_values(count, 'large ')} could as well be errors as parts of the picture, so the "
+        "result may be far off; measure again if you can, or compare the result of "
+        "--outliers none"
+    )
+
+
 def _values(count: int, kind: str = "") -> str:
     return f"{count} {kind}value{'s' * (count > 1)}"
 
 
 def _worth_a_warning(x: Array) -> float:
     """An energy that shows beside both the picture's contrast and its brightness."""
-    return _AT_STAKE * max(contrast(x), _AT_STAKE * x.size * float(np.abs(x).max()) ** 2)
+    return AT_STAKE * max(contrast(x), AT_STAKE * x.size * float(np.abs(x).max()) ** 2)
 
 
 def _about_saturation(verdict: Verdict) -> None:

@@ -47,6 +47,8 @@ def appeal(scan: Scan, fit: Fit, first: float, last: float) -> bool:
         if explained and any(witnesses):
             pardoned = left < _EXPLAINED * (errors + pooled(rival.Ax) ** 2)
             verdict.pardon(pardoned, rival.Ax)
+        elif explained and left[known].sum() < errors[known].sum():
+            verdict.contested = (~known & (left < _EXPLAINED * errors))[scan.place_of]
     if scan.taught is None:
         return bool(pardoned.any())
     values, known = verdict.decided()

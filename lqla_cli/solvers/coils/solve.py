@@ -11,6 +11,7 @@ from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.sensing.coils import Coils
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
+from lqla_cli.solvers.auto.doubts import AT_STAKE, voice_a_tie
 from lqla_cli.solvers.auto.mixing import lead_in
 from lqla_cli.solvers.coils.fit import GAMMA, Fit
 from lqla_cli.solvers.coils.hearing import appeal
@@ -80,6 +81,10 @@ def solve_coils(
     x, rho, finished = _run_admm(scan, search.fit, y, known, threshold, settings.tol, trace)
     images, kept = scan.coil_images(x), search.fit.images.kind
     images += problem.operator.adjoint(_beyond_noise(scan, x, y, known))
+    residuals = problem.y - problem.operator.forward(images)
+    contested = scan.verdict.contested & ~scan.verdict.believed
+    if energy(residuals[:, contested]) > AT_STAKE * energy(images):
+        voice_a_tie(int(contested.sum()) * len(residuals))
     return Solution(
         x=images,
         mu=settings.mu or mu,
@@ -94,7 +99,7 @@ def solve_coils(
             "map_sets": len(scan.sense.maps),
         }
         | ({} if kept is prior else {"prior_kept": kept.name}),
-        residuals=problem.y - problem.operator.forward(images),
+        residuals=residuals,
         outliers=np.broadcast_to(~scan.verdict.believed, problem.y.shape).copy(),
     )
 

@@ -43,6 +43,8 @@ class Verdict:
         self._predicted = np.zeros_like(y)
         self._trust: Trust | None = None
         self.believed = np.ones(len(places), bool)
+        self.contested = np.zeros_like(self.believed)
+        """Suspects that a hearing could neither clear nor convict."""
         self._weights = np.ones(len(places), np.float32)
         if not credulous:
             self._by_size(rows)

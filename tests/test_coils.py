@@ -168,6 +168,13 @@ def test_a_regular_phantom_keeps_its_peaks(name, rng):
     assert quality(scan, scan, taken) > max(quality(scan, scan, taken, method="linear"), 33)
 
 
+def test_spikes_beside_the_echo_stay_out_of_a_fit_with_few_coils(small, taken):
+    scan = scans.simulated(small / 255, 3, 0.005, np.random.default_rng(1))
+    spiked, phases = scan.copy(), np.exp(2j * np.pi * np.random.default_rng(0).random((3, 3)))
+    spiked[:, (66, 65, 66), (66, 65, 62)] += 3 * np.abs(scan[:, 62:67, 62:67]).mean() * phases
+    assert quality(scan, spiked, taken) > quality(scan, scan, taken) - 3
+
+
 def test_peaks_that_only_the_maps_vouch_for_are_not_dropped_in_silence():
     image, rng = scenes.regular(64)["stripes"] / 255, np.random.default_rng(8)
     scan = scans.simulated(image, 8, 0.01, rng)

@@ -21,6 +21,8 @@ _FOLD = 4
 _STEPS = 16
 _EXPLAINED = 0.5
 """The share of their residuals' energy that the others must explain. Errors explain none."""
+_HARMLESS = 1.1
+"""Honest suspects raise the other places' residuals by less. Maps that take in a spike bend."""
 
 
 def appeal(scan: Scan, fit: Fit, first: float, last: float) -> bool:
@@ -44,10 +46,11 @@ def appeal(scan: Scan, fit: Fit, first: float, last: float) -> bool:
         explained, *witnesses = (
             left[own].sum() < _EXPLAINED * errors[own].sum() for own in (held, held[1:], known)
         )
+        explained &= left[known].sum() < _HARMLESS * errors[known].sum()
         if explained and any(witnesses):
             pardoned = left < _EXPLAINED * (errors + pooled(rival.Ax) ** 2)
             verdict.pardon(pardoned, rival.Ax)
-        elif explained and left[known].sum() < errors[known].sum():
+        elif explained:
             verdict.contested = (~known & (left < _EXPLAINED * errors))[scan.place_of]
     if scan.taught is None:
         return bool(pardoned.any())

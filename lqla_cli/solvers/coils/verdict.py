@@ -96,7 +96,7 @@ class Verdict:
 
     def for_calibration(self, centre: Centre, coils: int) -> tuple[Array, Array]:
         """`decided`, with the middle judged by what its neighbours predict. Maps would take in an
-        error there, and then vouch for it."""
+        error there, and then vouch for it. So would the first fit, with few coils."""
         believed, trust = self.believed.copy(), None
         for _ in range(0 if self._credulous else _ROUNDS):
             values, known = self.decided(believed)
@@ -112,6 +112,7 @@ class Verdict:
             believed[own] = _believed(trust, e / _scale(e, pooled(predicted)))
             if np.array_equal(before, believed):
                 break
+        self._suspect(self.believed & ~believed)
         values, known = self.decided(believed)
         return values, centre.off_bad_lines(known)
 
@@ -120,8 +121,10 @@ class Verdict:
         size alone, a line through the echo can pass for the spectrum of an edge."""
         sizes = pooled(self._y)
         for line in () if self._credulous else lines:
-            noisy = line & (sizes < PULL * np.median(sizes[line]))
-            self.believed, self._weights = self.believed & ~noisy, self._weights * ~noisy
+            self._suspect(line & (sizes < PULL * np.median(sizes[line])))
+
+    def _suspect(self, rows: Array) -> None:
+        self.believed, self._weights = self.believed & ~rows, self._weights * ~rows
 
     def _by_place(self, y: Array, weights: Array) -> Array:
         count = self._places.max() + 1

@@ -8,7 +8,7 @@ import skimage.data
 from scipy.ndimage import gaussian_filter
 
 from lqla_cli import LqlaWarning, corrupt, measure, recover, score
-from lqla_cli.solvers.auto import looks, pace, review, solve
+from lqla_cli.solvers.auto import looks, pace, rescue, review, solve
 from tests import scenes
 from tests.helpers import psnr
 
@@ -46,6 +46,20 @@ def wave(down, across, bend=0.0, n=64):
 def test_fringes_need_not_fit_the_frame_or_be_straight(image, operator, rng):
     result = recover(scenes.noisy(measure(image, operator=operator, ratio=0.2), rng))
     assert result.report["prior_kept"] == "waves" and score(image, result.image).psnr_db > 38
+
+
+@pytest.mark.parametrize(
+    ("image", "operator", "ratio"),
+    [(wave(12, 0, bend=5, n=128), "dct", 0.08), (wave(0, 0, bend=30, n=128), "hadamard", 0.25)],
+)
+def test_many_waves_are_preferred_to_blurred_edges(image, operator, ratio, rng):
+    assert psnr(image, scenes.noisy(measure(image, operator=operator, ratio=ratio), rng)) > 33
+
+
+def test_a_texture_from_coarse_rows_is_spared_the_waves(monkeypatch):
+    monkeypatch.setattr(rescue.Ripples, "step", lambda *_: pytest.fail("waves were tried"))
+    image = skimage.data.gravel()[::2, ::2]
+    assert psnr(image, measure(image, operator="fourier", ratio=0.1)) > 18
 
 
 def test_colour_fringes_come_back(rng):

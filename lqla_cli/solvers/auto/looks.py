@@ -13,6 +13,8 @@ _SIDES, _RATIO = (16, 320), 0.6
 measurements for its edges, since they grow faster than those."""
 _PEAKS = 0.3
 """A regular pattern has this share of its energy in one of 200 frequencies, and noise 0.05."""
+_TALL = 60.0
+"""A peak's energy over the geometric mean. Noise reaches that once in 20,000 frequencies."""
 POOR = 0.45
 """The `fit_error` from which the picture itself may be missing from the believed values."""
 _NARROW = 0.1
@@ -30,9 +32,23 @@ def is_within_reach(model: Model) -> bool:
 def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
     """By its slopes, since any photograph's own energy lies in a few coarse frequencies. The less
     of the scene a fit has found, the less of that shows."""
+    return _share_in_peaks(_slopes(model, x)) * (1 + min(fit_error or 0, 1)) > _PEAKS
+
+
+def has_peaks(model: Model, x: Array) -> bool:
+    """Beside the other directions at the same frequency. A photograph from few coarse rows has its
+    slopes in few frequencies too, but evenly."""
+    energies = _slopes(model, x)
+    rings = (np.hypot(*np.indices(energies.shape)) // 2).astype(int).ravel()
+    usual = np.exp(np.bincount(rings, np.log(energies.ravel() + 1e-20)) / np.bincount(rings))
+    peaks = energies.ravel() > _TALL * usual[rings]
+    return bool(energies.ravel()[peaks].sum() > _PEAKS / 3 * energies.sum())
+
+
+def _slopes(model: Model, x: Array) -> Array:
+    """Their energy at each frequency."""
     c = spectrum(model.cropped(x)[:1])[0]
-    share = _share_in_peaks(np.abs(c) ** 2 * np.square(np.indices(c.shape)).sum(axis=0))
-    return share * (1 + min(fit_error or 0, 1)) > _PEAKS
+    return np.abs(c) ** 2 * np.square(np.indices(c.shape)).sum(axis=0)
 
 
 def is_patterned(model: Model, errors: Array) -> bool:

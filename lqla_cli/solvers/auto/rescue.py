@@ -10,7 +10,7 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.model import Tuned
-from lqla_cli.solvers.auto.ripples import MARGIN, Ripples
+from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 
@@ -19,8 +19,6 @@ _ERROR = 0.05
 _CHANGES = (0.015, 0.04)
 """An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
 and must lie beyond the second."""
-_FEW = 400.0
-"""The nats of waves that are few in any case, as those of a scene that varies along one axis."""
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
@@ -70,12 +68,11 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
         x = min(x, binary, key=nats) if looks.has_few_levels(model, binary) else x
     flat = looks.has_few_levels(model, x)
     better = nats(x) < _LENGTHS[flat] * nats(now)
-    if regular and not (flat and better):
+    if regular and not (flat and better) and looks.has_peaks(model, tuned.x):
         ripples = Ripples(model, y, span)
-        news, own = is_news(fitted(ripples), _CHANGES[1]), ripples.length(believed)
-        proved = ripples.explains(believed) and not (better and own > nats(x) - MARGIN)
-        # Where nothing is proved and the search ended in a blur, waves invent the least.
-        modest = own < min(_FEW, model.measured / 4) and not looks.has_few_levels(model, tuned.x)
-        if news and (proved or modest):
+        news, proved = is_news(fitted(ripples), _CHANGES[1]), ripples.explains(believed)
+        # Where neither fit finds a few levels, the edges stand in for waves, and poorly.
+        soft = not (flat or looks.has_few_levels(model, tuned.x))
+        if news and (proved or (soft and (better or ripples.is_shorter_than(x, believed)))):
             return Lead(model.to_components(ripples.x), ripples.priors, proved) if waves else None
     return Lead(model.to_components(x)) if better else None

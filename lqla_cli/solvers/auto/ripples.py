@@ -19,7 +19,7 @@ _FIRST, _LAST = 12.0, 0.1
 _PRECISION, _ONE_WAVE = 0.07, 210.0
 """The share of that range to which waves are counted, and the nats of one with its sidelobes."""
 _SHORTER = 0.55
-"""The share of the values' own nats that the waves must stay under."""
+"""The share of the values' own nats, or a rival's, that the waves must stay under."""
 MARGIN = 60.0
 """The nats by which waves must be shorter than edges. Plain shading is short either way."""
 
@@ -53,11 +53,11 @@ class Ripples:
     def length(self, believed: Array) -> float:
         """The `nats` of the waves, in the frame that has the fewest, and of what they miss of these
         values. Only the strongest component counts."""
-        prior = self.priors.each[0]
-        assert isinstance(prior, Waves)
-        sizes = prior.sizes(parts_of(self._model.cropped(self._fit.x)[0]))
-        waves = min(nats(own, self._precision) / len(own) for own in sizes)
-        return waves + self._missed(self._fit.Ax, believed)
+        return self._waves(self._fit.x) + self._missed(self._fit.Ax, believed)
+
+    def is_shorter_than(self, x: Array, believed: Array) -> bool:
+        """Whether the waves are much shorter than those of `x`, in channels."""
+        return self.length(believed) < _SHORTER * self._waves(self._model.to_components(x))
 
     def explains(self, believed: Array) -> bool:
         """Whether the waves are much shorter than the values themselves. Any values can be met
@@ -65,6 +65,12 @@ class Ripples:
         plain = self._missed(self._model.forward(self._model.flat_image()), believed)
         least = min(_ONE_WAVE, self._model.measured / 10)  # few values prove no wave
         return self.length(believed) < max(_SHORTER * plain, least)
+
+    def _waves(self, x: Array) -> float:
+        prior = self.priors.each[0]
+        assert isinstance(prior, Waves)
+        sizes = prior.sizes(parts_of(self._model.cropped(x)[0]))
+        return min(nats(own, self._precision) / len(own) for own in sizes)
 
     def _missed(self, predicted: Array, believed: Array) -> float:
         missed = self._model.to_components((self._y - predicted) * believed)

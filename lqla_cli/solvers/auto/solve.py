@@ -68,7 +68,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         if model.priors.kind.exact:
             guide = _guarded(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
-    elif settings.mu is None and model.priors.kind in (HaarDct, Waves):
+    elif settings.mu is None and _gains_by_filter(model.priors.kind, settings.tol):
         x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
     if not np.isfinite(x).all():
         raise LqlaError("the solver overflowed; leave mu and outliers at auto for such wild values")
@@ -88,6 +88,11 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     )
     voice_doubts(verdict, problem, solution)
     return solution
+
+
+def _gains_by_filter(prior: type[Prior], tol: float | None) -> bool:
+    """With the paper's own prior, a tolerance asks for the stationary point itself."""
+    return prior in (HaarDct, Waves) or (prior.exact and tol is None)
 
 
 def _tune(

@@ -69,10 +69,12 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
     flat = looks.has_few_levels(model, x)
     better = nats(x) < _LENGTHS[flat] * nats(now)
     if regular and not (flat and better) and looks.has_peaks(model, tuned.x):
+        if not waves:
+            return None
         ripples = Ripples(model, y, span)
         news, proved = is_news(fitted(ripples), _CHANGES[1]), ripples.explains(believed)
         # Where neither fit finds a few levels, the edges stand in for waves, and poorly.
         soft = not (flat or looks.has_few_levels(model, tuned.x))
         if news and (proved or (soft and (better or ripples.is_shorter_than(x, believed)))):
-            return Lead(model.to_components(ripples.x), ripples.priors, proved) if waves else None
+            return Lead(model.to_components(ripples.x), ripples.priors, proved)
     return Lead(model.to_components(x)) if better else None

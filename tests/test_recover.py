@@ -132,11 +132,15 @@ def test_other_wavelets(options, small):
 
 @pytest.mark.parametrize("prior", ["wavelet", "cycle-spin"])
 def test_a_given_mu_is_honoured(prior, small, noisy):
-    automatic = recover(noisy, prior=prior)
+    automatic = recover(noisy, prior=prior, tol=2e-3 if prior == "wavelet" else None)  # unfiltered
     same, heavy = (recover(noisy, prior=prior, mu=k * automatic.report["mu"]) for k in (1, 30))
     assert heavy.report["mu"] == 30 * automatic.report["mu"]
     scores = [lqla_cli.score(small, result.image).psnr_db for result in (automatic, same, heavy)]
     assert abs(scores[1] - scores[0]) < 0.7 and scores[2] < scores[0] - 4
+
+
+def test_the_wavelet_prior_is_filtered_unless_a_tolerance_is_given(small, noisy):
+    assert psnr(small, noisy, prior="wavelet") > psnr(small, noisy, prior="wavelet", tol=2e-3) + 1
 
 
 def test_the_reported_mu_is_in_the_papers_units(small, noisy):

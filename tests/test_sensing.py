@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 
 import lqla_cli
 from lqla_cli.errors import OptionError
+from lqla_cli.sensing.base import scatter
 from lqla_cli.sensing.dct import Dct
 from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.sensing.linear import largest_eigenvalue
 from lqla_cli.sensing.matrix import Matrix
 from lqla_cli.sensing.partial_dct import PartialDct
+from lqla_cli.sensing.repeats import Repeats
 from lqla_cli.sensing.sampling import DESIGNS, OPERATORS, Plan
 from lqla_cli.sensing.wavelets import WaveletTransform
 
@@ -200,3 +202,22 @@ def test_largest_eigenvalue(rng):
     A = rng.standard_normal((150, 400))
     found = largest_eigenvalue(lambda v: A @ (A.T @ v), 150)
     assert found == pytest.approx(np.linalg.norm(A, 2) ** 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_many_values_are_scattered_as_few_are(dtype, rng):
+    places = rng.integers(0, 40_000, 60_000)
+    values = rng.standard_normal((2, 120_000), np.float32).view(dtype)[:, :60_000]
+    exact = scatter(values.astype(np.result_type(dtype, float)), places, 40_000)
+    assert np.allclose(scatter(values, places, 40_000), exact, atol=1e-5)
+
+
+@pytest.mark.parametrize("most", [2, 3])
+def test_families_pool_their_weighted_values(most, rng):
+    numbers = rng.permutation(np.r_[np.repeat(np.arange(9), most), 9:14])
+    conjugate, weights = rng.random(len(numbers)) < 0.5, rng.random(len(numbers))
+    values = rng.standard_normal((1, 2 * len(numbers))).view(complex)
+    shares = (numbers[:, None] == numbers) * weights
+    pooled = shares @ np.where(conjugate, values.conj(), values)[0] / shares.sum(axis=1).clip(1)
+    found = Repeats(numbers, conjugate).means(values, weights)[0]
+    assert np.allclose(found, np.where(conjugate, pooled.conj(), pooled), atol=1e-6)

@@ -1,6 +1,8 @@
 """The `lqla` command. A subcommand's module is loaded only when it is called."""
 
+import atexit
 import ctypes
+import gc
 import logging
 import os
 import sys
@@ -87,6 +89,8 @@ def _keep_freed_memory() -> None:
 
 def main() -> None:
     _keep_freed_memory()
+    gc.set_threshold(50_000)  # imports make many objects, and no garbage
+    atexit.register(gc.freeze)  # or the exit would search them all again
     tolerate_any_text()
     # lqla runs its own threads and processes. With one BLAS thread each, they do not crowd the
     # cores, and results do not depend on --jobs. This must be set before NumPy loads.

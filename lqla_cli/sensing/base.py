@@ -8,8 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from lqla_cli.arrays import Array, Shape, on_canvas
+from lqla_cli.compiled import kernel
 from lqla_cli.errors import LqlaError
 from lqla_cli.sensing.rows import Rows
+
+_MANY = 50_000
+"""So many values are worth a kernel."""
 
 
 class Operator(ABC):
@@ -113,11 +117,30 @@ class ImageOperator(Operator):
 
 
 def scatter(values: Array, places: Array, length: int) -> Array:
-    """The adjoint of `full[:, places]`."""
+    """The adjoint of `full[:, places]`, for places that are not negative."""
     full = np.zeros((len(values), length), values.dtype)
     for target, source in zip(full, values, strict=True):
-        np.add.at(target, places, source)
+        if len(places) < _MANY or values.dtype.char not in "fF":
+            np.add.at(target, places, source)
+        else:
+            parts = np.ascontiguousarray(source).view(np.float32)
+            _add_at(target.view(np.float32), parts, np.ascontiguousarray(places))
     return full
+
+
+@kernel
+def _add_at(target: Array, source: Array, places: Array) -> None:
+    """A complex value is two entries."""
+    one, paired = np.uint64(1), len(source) > len(places)
+    for i in range(np.uint64(len(places))):
+        j = np.uint64(places[i])
+        if j >= np.uint64(len(target) >> paired):
+            continue
+        if paired:
+            target[j + j] += source[i + i]
+            target[j + j + one] += source[i + i + one]
+        else:
+            target[j] += source[i]
 
 
 class Masked(Operator):

@@ -59,13 +59,27 @@ class Honest:
 
     def _fixed_shapes(self, own: Array | slice) -> Array:
         """Those that follow from the description of these rows."""
+        rows, count = self._rows, 1
+        if rows.frequency is not None and rows.rank is not None:
+            count = (2 if rows.dense else 5) + 3 * len(rows.kinds)
+        return np.array([self._sum(unit, own) for unit in np.eye(count, dtype=np.float32)])
+
+    def _sum(self, weights: Array, own: Array | slice) -> Array:
+        """Of the fixed shapes with these weights."""
         rows = self._rows
         if rows.frequency is None or rows.rank is None:
-            return np.ones_like(np.broadcast_to(np.float32(1), self._count)[own])[None]
-        f, rank = 1 / (rows.frequency[own] + _CORE), 1 / (rows.rank[own] + _CORE)
-        shapes = [np.ones_like(f), *([f**4] if rows.dense else [f, f**2, rank, rank**2])]
-        plain = shapes[0], f, f**2
-        return np.array(shapes + [kind[own] * shape for kind in rows.kinds for shape in plain])
+            return np.broadcast_to(weights[0], self._count)[own]
+        f = 1 / (rows.frequency[own] + _CORE)
+        if rows.dense:
+            total = weights[0] + weights[1] * np.square(f * f)
+        else:
+            rank = 1 / (rows.rank[own] + _CORE)
+            total = _parabola(weights[:3], f) + rank * (weights[3] + weights[4] * rank)
+        by_kind = weights[len(weights) - 3 * len(rows.kinds) :].reshape(-1, 3)
+        for kind, factors in zip(rows.kinds, by_kind, strict=True):
+            members = np.flatnonzero(kind[own])
+            total[members] += _parabola(factors, f[members])
+        return total
 
     def see(self, errors: Array, predicted: Array, vouched: Array) -> None:
         """Take the shapes that change from these residuals and predictions."""
@@ -123,13 +137,18 @@ class Honest:
         variance = np.zeros(self._count, np.float32)
         for weight, shape in zip(changing, self._changing, strict=True):  # `einsum` needs one
             variance += weight * shape
-        for start in range(0, self._count, _PIECE):
-            own = slice(start, start + _PIECE)
-            shapes = self._fixed_shapes(own) if self._all is None else self._all
-            variance[own] += np.einsum("k,ki->i", fixed, shapes)
+        if self._all is not None:
+            variance += np.einsum("k,ki->i", fixed, self._all)
+        else:
+            for start in range(0, self._count, _PIECE):
+                variance[start : start + _PIECE] += self._sum(fixed, slice(start, start + _PIECE))
         if self._neighbours is not None:  # a loud window counts, even if it is the only one
             np.maximum(variance, self._changing[-1] / 3, out=variance)
         return np.maximum(variance, np.float32(least + FLOOR), out=variance)
+
+
+def _parabola(factors: Array, x: Array) -> Array:
+    return factors[0] + x * (factors[1] + x * factors[2])
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Picture quality: python -m tests.benchmarks.quality [SECTION ...]
 
-The sections are cases, ratios, colour, mu, sigpy, camera and cross_validation. Those that need
-../shared are passed over without it.
+The sections are cases, ratios, colour, mu, sigpy, camera, cross_validation and paper. Those that
+need ../shared are passed over without it.
 """
 
 import sys
@@ -17,6 +17,7 @@ import lqla_cli
 from lqla_cli import corrupt, measure, recover
 from lqla_cli.sensing.matrix import Matrix
 from tests.benchmarks.peers import PRIORS, climb
+from tests.benchmarks.priors import PHOTOGRAPHS
 from tests.benchmarks.rivals import sigpy_l1_wavelet
 from tests.helpers import CASES, SHARED, load_case, psnr
 
@@ -151,8 +152,22 @@ def cross_validation():
     )
 
 
+def lead_over_paper(name, noise):
+    image = common.picture(name)
+    measurements = corrupt(measure(image), noise=noise)
+    _, best = climb(lambda mu: psnr(image, measurements, method="lqla-paper", mu=mu), 0.03, 1.3)
+    return psnr(image, measurements, prior="wavelet") - best
+
+
+def paper():
+    noises = ("gmm", "sas")
+    leads = grid(lead_over_paper, PHOTOGRAPHS, noises).T
+    rows = [[own.mean(), own.min()] for own in leads]
+    common.table(["Lead of `wavelet`", "Mean", "Least"], labelled(noises, rows))
+
+
 if __name__ == "__main__":
-    for section in (cases, ratios, colour, mu, sigpy, camera, cross_validation):
+    for section in (cases, ratios, colour, mu, sigpy, camera, cross_validation, paper):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (cases, camera, cross_validation)):
             section()

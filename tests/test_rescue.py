@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skimage.data
+import skimage.transform
 from scipy.ndimage import gaussian_filter
 
 from lqla_cli import LqlaWarning, corrupt, measure, recover, score
@@ -60,6 +61,12 @@ def test_a_texture_from_coarse_rows_is_spared_the_waves(monkeypatch):
     monkeypatch.setattr(rescue.Ripples, "step", lambda *_: pytest.fail("waves were tried"))
     image = skimage.data.gravel()[::2, ::2]
     assert psnr(image, measure(image, operator="fourier", ratio=0.1)) > 18
+
+
+def test_a_brick_wall_is_not_taken_for_fringes():
+    image = skimage.transform.resize(skimage.data.brick(), (256, 256), order=3)
+    result = recover(corrupt(measure(image, ratio=0.2)))
+    assert "prior_kept" not in result.report and score(image, result.image).psnr_db > 30
 
 
 def test_colour_fringes_come_back(rng):

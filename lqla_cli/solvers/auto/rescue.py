@@ -75,6 +75,8 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
         news, proved = is_news(fitted(ripples), _CHANGES[1]), ripples.explains(believed)
         # Where neither fit finds a few levels, the edges stand in for waves, and poorly.
         soft = not (flat or looks.has_few_levels(model, tuned.x))
-        if news and (proved or (soft and (better or ripples.is_shorter_than(x, believed)))):
-            return Lead(model.to_components(ripples.x), ripples.priors, proved)
+        if news and (proved or soft):
+            lead = Lead(model.to_components(ripples.x), ripples.priors, proved)
+            plain = better and looks.is_mostly_peaks(model, lead.x)
+            return lead if proved or plain or ripples.is_shorter_than(x, believed) else None
     return Lead(model.to_components(x)) if better else None

@@ -15,7 +15,6 @@ from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
 from lqla_cli.solvers.auto.rescue import Lead
-from lqla_cli.solvers.auto.ripples import MARGIN
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
 from lqla_cli.solvers.auto.verdict import Verdict
 
@@ -37,6 +36,8 @@ _MATTERS = 0.1
 _VISIBLE, _MUCH = 1e-3, 0.1
 """The shares of the picture's energy that make one error, and all together, worth a review."""
 _ROUNDS = 3
+_WAVES_LEAD = 60.0
+"""The nats by which waves must be shorter than edges. Plain shading is short either way."""
 
 
 def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
@@ -162,7 +163,7 @@ class _Debate:
     def by_waves(self) -> None:
         """Waves have a code of their own, so the best verdict is described anew to meet them."""
         rival = self.trial.opinion(self.best, _WAVES)
-        if rival.waves is None or rival.length > self.best.length - MARGIN:
+        if rival.waves is None or rival.length > self.best.length - _WAVES_LEAD:
             return
         standing = rival if self._agrees(rival) else self.trial.opinion(self.best, _WAVES, True)
         self._rivals = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]

@@ -20,8 +20,6 @@ _PRECISION, _ONE_WAVE = 0.07, 210.0
 """The share of that range to which waves are counted, and the nats of one with its sidelobes."""
 _SHORTER = 0.55
 """The share of the values' own nats, or a rival's, that the waves must stay under."""
-MARGIN = 60.0
-"""The nats by which waves must be shorter than edges. Plain shading is short either way."""
 
 
 class Ripples:

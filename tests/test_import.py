@@ -179,9 +179,10 @@ def test_the_real_camera_gives_an_upright_cameraman(lqla, shared):
     lqla("recover m.npz -o out.png")
     image = lqla_cli.read_image("out.png")
     coat, sky = image[120:200, 40:90], image[20:100, 190:250]
-    assert coat.mean() < 30 and sky.std() < 15
+    assert sky.std() < 15
     black, white = (read_json("out.json")[f"{end}_level"] for end in ("black", "white"))
     assert black + sky.mean() / 255 * (white - black) == pytest.approx(0.0444, rel=0.002)
+    assert black + coat.mean() / 255 * (white - black) == pytest.approx(0.0086, rel=0.02)
 
 
 @pytest.mark.parametrize("separator", ["\n", ","])

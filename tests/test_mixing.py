@@ -7,12 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scipy.fft
+import skimage.data
 
 from lqla_cli import compiled, corrupt, measure, recover, score
 from lqla_cli.penalties import PENALTIES, Lq, Shrinkage
 from lqla_cli.priors.base import Layout
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.table import prox_table
+from lqla_cli.priors.wide_windows import shrunk_widely
 from lqla_cli.priors.windows import GRIDS, shrunk
 from lqla_cli.solvers.auto import mixing, pace
 from lqla_cli.solvers.settings import Settings
@@ -45,6 +47,29 @@ def test_strips_leave_no_seams(rng):
     table = prox_table(Shrinkage(*Lq().at_threshold(1.0), 1.0))
     x, _ = shrunk(r, np.ones(1), 1, np.ones(64), table, GRIDS[:4], 0.4)
     assert np.allclose(x[:, 8:-16], x[:, 16:-8], atol=1e-5) and x.std() < 0.9
+
+
+@pytest.mark.parametrize(("shape", "start"), [((24, 90), (0, 0)), ((64, 49), (14, 6))])
+def test_wide_windows_cover_each_pixel_once(shape, start, rng):
+    r = rng.standard_normal((3, *shape)).astype(np.float32) + 5
+    low, high = (Shrinkage(*Lq().at_threshold(1.0), theta) for theta in (1e-4, 1e3))
+    assert np.allclose(shrunk_widely(r, 2, low, start), r[:2], atol=1e-3)
+    assert np.allclose(shrunk_widely(r, 1, high, start), r[0].mean(), atol=1e-3)
+
+
+def test_wide_windows_keep_a_stripe_that_is_fainter_than_the_noise(rng):
+    stripe = 0.7 * np.cos(np.tensordot([0.5, 0.8], np.indices((96, 96)), 1))
+    r = (stripe + rng.standard_normal(stripe.shape)).astype(np.float32)[None]
+    x = shrunk_widely(r, 1, Shrinkage(*Lq().at_threshold(1.0), 2.5), (0, 0))
+    assert np.std(x - stripe) < 0.25
+
+
+def test_blocks_gain_from_the_wide_windows(monkeypatch):
+    image = skimage.data.coffee()[50:306:2, 150:406:2, 1]
+    measurements = measure(image, operator="gaussian", ratio=0.1)
+    wide = psnr(image, measurements)
+    monkeypatch.setattr(mixing, "_FAR", mixing._FAR._replace(wide=0))
+    assert wide > psnr(image, measurements) + 0.2
 
 
 def test_half_of_the_shifts_removes_nearly_as_much_noise(small, rng):

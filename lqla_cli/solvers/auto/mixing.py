@@ -4,6 +4,8 @@ What remains is to let the image reshape itself. So the threshold starts high an
 loss softens in step with it, which keeps that weight.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lqla_cli.arrays import Array
@@ -11,18 +13,28 @@ from lqla_cli.penalties import Penalty
 from lqla_cli.priors.haar_dct import HaarDct, lead_of_cosines
 from lqla_cli.priors.windows import SIDE
 from lqla_cli.solvers.auto.channels import parts_of, shrinkage_of
-from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.model import ROUGH, Model, Tuned
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
 from lqla_cli.solvers.auto.strength import limits_for
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import STRIP, strips
 from lqla_cli.solvers.trace import Trace
 
-_STEPS = 20
-"""Twice as many gain a tenth of a decibel."""
-_LAST, _HIGHEST, _REACH = 0.6, 0.2, 3.0
-"""The last threshold is this share of the `fit_error`, in deviations of the image, up to a bound.
-The first lies half way, in the logarithm, from there to so many deviations."""
+
+class _Course(NamedTuple):
+    steps: int
+    """Twice as many gain a tenth of a decibel."""
+    reach: float
+    """The first threshold lies half way, in the logarithm, from the last to so many deviations."""
+    wide: float
+    """The wide windows' first share. It fades to nothing, since they leave ripples beside edges."""
+
+
+_NEAR, _FAR = _Course(20, 3.0, 0.0), _Course(30, 12.0, 0.55)
+"""Rows that see all scales alike leave large structures open too, which the second course finds.
+Coarse rows pin those down, and then it gains nothing."""
+_LAST, _HIGHEST = 0.6, 0.2
+"""The last threshold is this share of the `fit_error`, in deviations of the image, up to a cap."""
 _EXACT = 0.005
 """With a smaller `fit_error`, the scene is made of Haar's steps, whatever it looks like."""
 _STIFFER, _STIFFEST = 1.3, 50.0
@@ -37,22 +49,26 @@ prior, so only a scene of flat regions still favours Haar's steps at the end."""
 def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     """`tuned` itself, with the model's priors as they were, if the image is better without."""
     model, priors = verdict.model, verdict.model.priors
-    steps, error = trace.allows(round(_STEPS / model.pace**0.6)), tuned.fit_error or 0.0
+    course = _FAR if model.rows.frequency is None and model.pace <= ROUGH else _NEAR
+    steps, error = trace.allows(round(course.steps / model.pace**0.6)), tuned.fit_error or 0.0
     if trace.left <= steps or error < _EXACT or min(model.problem.shape) < _NARROWEST:
         return tuned
     start = _sample(model, tuned.x)
     if (lead := lead_in(start, model.penalty)) < _TRIED:
         return tuned
     model.use(HaarDct)
-    for prior in model.priors.each:
-        assert isinstance(prior, HaarDct)
+    each = [prior for prior in model.priors.each if isinstance(prior, HaarDct)]
+    for prior in each:
         prior.lean(lead)
     found = np.array([shrinkage_of(weighted).theta for weighted in tuned.penalties])
     fit, spread = Fit.at(model, tuned.x), start.std()
     share = min(_LAST * error, _HIGHEST)
-    first, last = np.array([(share * _REACH) ** 0.5, share]) * spread / found[0]
+    first, last = np.array([(share * course.reach) ** 0.5, share]) * spread / found[0]
     last = max(last, SOFTEST / tuned.gamma)  # in strong noise, a lower one would let that through
-    for factor in np.geomspace(max(first, 2 * last), last, steps):
+    factors = np.geomspace(max(first, 2 * last), last, steps)
+    for factor, wide in zip(factors, np.linspace(course.wide, 0, steps), strict=True):
+        for prior in each:
+            prior.wide = float(wide)
         gamma = float(min(_STIFFER * tuned.gamma * factor, _STIFFEST))
         penalties, before = model.at_thresholds(factor * found), fit.x
         y = verdict.repaired(fit.predicted, verdict.belief)

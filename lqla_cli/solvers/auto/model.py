@@ -20,6 +20,8 @@ from lqla_cli.solvers.statistics import clip, mean_levels, sample
 
 _LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
 """Bounds on `leverage`. Too much of it makes a row that is left out oscillate."""
+ROUGH = 2.0
+"""The pace beyond which a prior may give up a little quality for time."""
 _EXACT = 1e3
 """A curvature of the loss at which it is met in full, for all but the weakest directions."""
 
@@ -176,7 +178,7 @@ class Model(Operator):
         levels = min(max(3, math.ceil(math.log(16 / self.ratio, 4))), 7)
         operator = self.problem.operator
         # Message passing would take a rough prior's own scatter for the picture's error.
-        rough = self.pace > 2 and not (operator.white and prior is CycleSpin)
+        rough = self.pace > ROUGH and not (operator.white and prior is CycleSpin)
         layout = Layout(levels, operator.wavelet, rough)
         self.priors = Priors(prior, layout, len(self.y), operator.complex_image)
 

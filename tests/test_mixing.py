@@ -160,3 +160,13 @@ def test_the_seams_of_a_large_images_sample_do_not_pass_for_texture():
     disc = (np.hypot(i - 900, j - 1100) < 700).astype(np.float32)[None]
     sample = mixing._sample(SimpleNamespace(cropped=lambda x: x), disc)
     assert len(sample) > 1 and mixing.lead_in(sample, Settings().make_penalty()) < -0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "operator", "deviation", "prior"),
+    [("barcode", "dct", 0, "haar-dct"), ("dots", "fourier", 0.01, "nonlocal")],
+)
+def test_a_later_prior_does_not_blur_a_picture_of_a_few_levels(name, operator, deviation, prior):
+    image = scenes.targets()[name]
+    clean = measure(image, operator=operator, ratio=0.1, seed=1)
+    assert psnr(image, scenes.noisy(clean, np.random.default_rng(0), deviation), prior=prior) > 38

@@ -25,7 +25,7 @@ from lqla_cli.solvers.auto.finish import (
     without_inventions,
 )
 from lqla_cli.solvers.auto.hearings import appeal
-from lqla_cli.solvers.auto.looks import has_few_levels, is_clean, span_of
+from lqla_cli.solvers.auto.looks import has_few_levels, is_purer, span_of
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
@@ -150,9 +150,7 @@ def _resumed(
     first = tuner.resume(lead)
     if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
-    # Cosines would soften a clean picture again, in all that few measurements leave open.
-    clean = not prior.exact and is_clean(verdict.model, first.x)
-    done = clean or lead.waves is not None or prior is CycleSpin
+    done = lead.waves is not None or prior is CycleSpin
     last = first if done else _refined(verdict, tuner, first, prior, trace)
     return first, replace(last, fit_error=tuned.fit_error)
 
@@ -165,12 +163,16 @@ def _refined(
     trace: Trace,
 ) -> Tuned:
     """From the result of `cycle-spin` to that of `prior`, or `tuned` itself if that is better."""
-    if prior is not HaarDct:
-        refined = tuner.refine(tuned, prior)
-        # A costly prior that is refused leaves the scene to the default.
-        if refined is not tuned or not prior.costly:
-            return refined
-    return mixed(verdict, tuned, trace)
+    if prior is not HaarDct and not prior.costly:
+        return tuner.refine(tuned, prior)
+    model, priors = verdict.model, verdict.model.priors
+    refined = tuner.refine(tuned, prior) if prior.costly else tuned
+    if refined is tuned:  # a costly prior that is refused leaves the scene to the default
+        refined = mixed(verdict, tuned, trace)
+    # Both can blur a picture of a few levels, in what few measurements leave open.
+    if has_few_levels(model, tuned.x) and is_purer(model, tuned.x, refined.x):
+        model.priors, refined = priors, tuned
+    return refined
 
 
 def _judged(

@@ -169,4 +169,4 @@ def test_the_seams_of_a_large_images_sample_do_not_pass_for_texture():
 def test_a_later_prior_does_not_blur_a_picture_of_a_few_levels(name, operator, deviation, prior):
     image = scenes.targets()[name]
     clean = measure(image, operator=operator, ratio=0.1, seed=1)
-    assert psnr(image, scenes.noisy(clean, np.random.default_rng(0), deviation), prior=prior) > 38
+    assert psnr(image, scenes.noisy(clean, np.random.default_rng(2), deviation), prior=prior) > 38

@@ -35,11 +35,6 @@ def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
     return _share_in_peaks(_slopes(model, x)) * (1 + min(fit_error or 0, 1)) > _PEAKS
 
 
-def is_mostly_peaks(model: Model, x: Array) -> bool:
-    """As fringes are, and a brick wall is not."""
-    return _share_in_peaks(_slopes(model, x)) > 2 * _PEAKS
-
-
 def has_peaks(model: Model, x: Array) -> bool:
     """Beside the other directions at the same frequency. A photograph from few coarse rows has its
     slopes in few frequencies too, but evenly."""

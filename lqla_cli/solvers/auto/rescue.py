@@ -11,6 +11,7 @@ from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.ripples import Ripples
+from lqla_cli.solvers.auto.simple import TIE, fitted, misses_of_waves
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 
@@ -19,6 +20,9 @@ _ERROR = 0.05
 _CHANGES = (0.015, 0.04)
 """An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
 and must lie beyond the second."""
+_TEXTURE = 0.8
+"""On a texture the default prior misses by about this share of what edges do. Waves must beat that,
+unless they are proved or edges would be taken."""
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
@@ -49,22 +53,17 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
     believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
     y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), looks.span_of(now)
 
-    def fitted(fit: Variation | Ripples) -> Array:
-        for threshold in fit.thresholds:
-            fit.step(threshold, fit.misfit * believed)
-        return fit.x
-
     def is_news(x: Array, change: float) -> bool:
         return energy(x - now) > now.size * (change * span) ** 2
 
     def nats(x: Array) -> float:
         return length(model, x, (y - model.forward(model.to_components(x))) * believed, span)
 
-    x = fitted(Variation(model, y, span, EDGES, looks.is_light(now)))
+    x = fitted(Variation(model, y, span, EDGES, looks.is_light(now)), believed)
     if not is_news(x, _CHANGES[0]):
         return None
     if not looks.is_clean(model, x):
-        binary = fitted(Variation(model, y, span, TWO_LEVELS, looks.is_light(now)))
+        binary = fitted(Variation(model, y, span, TWO_LEVELS, looks.is_light(now)), believed)
         x = min(x, binary, key=nats) if looks.has_few_levels(model, binary) else x
     flat = looks.has_few_levels(model, x)
     better = nats(x) < _LENGTHS[flat] * nats(now)
@@ -72,11 +71,8 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
         if not waves:
             return None
         ripples = Ripples(model, y, span)
-        news, proved = is_news(fitted(ripples), _CHANGES[1]), ripples.explains(believed)
-        # Where neither fit finds a few levels, the edges stand in for waves, and poorly.
-        soft = not (flat or looks.has_few_levels(model, tuned.x))
-        if news and (proved or soft):
-            lead = Lead(model.to_components(ripples.x), ripples.priors, proved)
-            plain = better and looks.is_mostly_peaks(model, lead.x)
-            return lead if proved or plain or ripples.is_shorter_than(x, believed) else None
+        if is_news(fitted(ripples, believed), _CHANGES[1]) or better:
+            proved = ripples.explains(believed)
+            if misses_of_waves(verdict, y, believed, now) < (TIE if proved or better else _TEXTURE):
+                return Lead(model.to_components(ripples.x), ripples.priors, proved)
     return Lead(model.to_components(x)) if better else None

@@ -19,7 +19,7 @@ _FIRST, _LAST = 12.0, 0.1
 _PRECISION, _ONE_WAVE = 0.07, 210.0
 """The share of that range to which waves are counted, and the nats of one with its sidelobes."""
 _SHORTER = 0.55
-"""The share of the values' own nats, or a rival's, that the waves must stay under."""
+"""The share of the values' own nats that the waves must stay under."""
 
 
 class Ripples:
@@ -52,10 +52,6 @@ class Ripples:
         """The `nats` of the waves, in the frame that has the fewest, and of what they miss of these
         values. Only the strongest component counts."""
         return self._waves(self._fit.x) + self._missed(self._fit.Ax, believed)
-
-    def is_shorter_than(self, x: Array, believed: Array) -> bool:
-        """Whether the waves are much shorter than those of `x`, in channels."""
-        return self.length(believed) < _SHORTER * self._waves(self._model.to_components(x))
 
     def explains(self, believed: Array) -> bool:
         """Whether the waves are much shorter than the values themselves. Any values can be met

@@ -1,0 +1,38 @@
+"""The fits of simple scenes under a fixed verdict, and the choice between edges and waves."""
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.hearings import folds_of
+from lqla_cli.solvers.auto.honest import FLOOR
+from lqla_cli.solvers.auto.ripples import Ripples
+from lqla_cli.solvers.auto.variation import EDGES, Variation
+from lqla_cli.solvers.auto.verdict import Verdict
+
+TIE = 1.1
+"""Where both fits come near the noise, their misses differ by up to this factor."""
+_HELD = 10
+"""One in so many rows is held out."""
+
+
+def fitted(fit: Variation | Ripples, believed: Array) -> Array:
+    """Its image, in channels."""
+    for threshold in fit.thresholds:
+        fit.step(threshold, fit.misfit * believed)
+    return fit.x
+
+
+def misses_of_waves(verdict: Verdict, y: Array, believed: Array, rough: Array) -> float:
+    """How far waves miss values that are held out, as a share of how far edges do.
+
+    The two have different codes, so their lengths say little. Misses count by their square
+    roots, since neither can predict a peak. The `rough` image gives only the range.
+    """
+    model, span = verdict.model, looks.span_of(rough)
+    held = believed & (folds_of(model, _HELD) == 0)
+    held[:, verdict.pillars] = False
+    fits = Variation(model, y, span, EDGES, looks.is_light(rough)), Ripples(model, y, span)
+    images = (model.to_components(fitted(fit, believed & ~held)) for fit in fits)
+    edges, waves = (np.sqrt(np.abs(y - model.forward(x))[held]).sum() + FLOOR for x in images)
+    return float(waves / edges) ** 2

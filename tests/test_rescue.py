@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 from lqla_cli import LqlaWarning, corrupt, measure, recover, score
 from lqla_cli.solvers.auto import looks, pace, rescue, review, solve
 from tests import scenes
+from tests.drawn import drawn
 from tests.helpers import psnr
 
 SMALL = scenes.regular(64) | scenes.targets(64)
@@ -21,9 +22,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("name", "operator"), [("dots", "dct"), ("rings", "gaussian")])
 def test_a_target_on_which_the_search_is_stuck_comes_back(name, operator, rng, monkeypatch):
     measurements = scenes.noisy(measure(SMALL[name], operator=operator, ratio=0.25), rng)
-    assert psnr(SMALL[name], measurements) > 40
+    rescued = psnr(SMALL[name], measurements)
     monkeypatch.setattr(solve, "_RESUMING_STEPS", solve.MAX_ITER)
-    assert psnr(SMALL[name], measurements) < 30
+    assert rescued > max(40, psnr(SMALL[name], measurements) + 10)
 
 
 @pytest.mark.parametrize(("operator", "fault"), [("hadamard", "10% zeros"), ("dct", "10% spikes")])
@@ -55,6 +56,18 @@ def test_fringes_need_not_fit_the_frame_or_be_straight(image, operator, rng):
 )
 def test_many_waves_are_preferred_to_blurred_edges(image, operator, ratio, rng):
     assert psnr(image, scenes.noisy(measure(image, operator=operator, ratio=ratio), rng)) > 33
+
+
+def test_waves_that_predict_best_are_taken_though_they_change_little(rng):
+    _, grating = drawn(10)
+    clean = measure(grating, operator="fourier", ratio=0.08, seed=1)
+    assert psnr(grating, scenes.noisy(clean, rng)) > 40
+
+
+def test_a_symmetric_star_is_not_taken_for_spikes(rng):
+    _, star = drawn(61)
+    clean = scenes.noisy(measure(star, operator="hadamard", ratio=0.25, seed=1), rng)
+    assert psnr(star, scenes.struck(clean, "10% spikes", rng)[0]) > 40
 
 
 def test_a_texture_from_coarse_rows_is_spared_the_waves(monkeypatch):

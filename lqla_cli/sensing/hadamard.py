@@ -153,8 +153,9 @@ class HadamardOperator(ImageOperator):
             return Rows(dense=True, families=self._repeats.families)
         down, across = (own.astype(int) for own in self._changes)
         grid = on_grid(down, across, self._design.grid(self.shape), (down, across))
-        symmetric = (down | across) & 1 == 0
-        return replace(grid, kinds=(*grid.kinds, symmetric), families=self._repeats.families)
+        # A scene that is symmetric about an axis or its centre empties some of these four.
+        parities = 2 * (down & 1) + (across & 1) == np.arange(4)[:, None]
+        return replace(grid, kinds=(*grid.kinds, *parities), families=self._repeats.families)
 
     def surviving(self, width: int) -> Array | float:
         if self._design.permutation is not None:

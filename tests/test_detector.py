@@ -5,8 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from lqla_cli import LqlaWarning, from_arrays, recover
+from lqla_cli import LqlaWarning, from_arrays, measure, recover, score
+from tests import scenes
 from tests.detectors import CAMERAS, FLAWS, LAG, exposed, psnr_at_best_gain, recorded
+from tests.drawn import drawn
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +138,13 @@ def test_equal_spikes_of_one_sign_do_not_vouch_for_each_other(scene):
     struck = np.arange(307) % 15 == 7
     result = recover(recorded(scene, "0/1", "clean", 300 * struck))
     assert np.array_equal(result.rejected, struck)
+
+
+def test_spikes_on_a_bar_code_are_not_taken_for_a_flaw():
+    (_, code), rng = drawn(29), np.random.default_rng(2)
+    clean = scenes.noisy(measure(code, operator="hadamard", ratio=0.25, seed=1), rng)
+    result = recover(scenes.struck(clean, "30% spikes", rng)[0])
+    assert "detector_drift" not in result.report and score(code, result.image).psnr_db > 40
 
 
 def test_a_square_matrix_does_not_amplify_its_noise(scene, rng):

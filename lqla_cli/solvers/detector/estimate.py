@@ -9,7 +9,14 @@ from lqla_cli.arrays import Array, energy, on_canvas
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.detector.flaws import Flaws
 from lqla_cli.solvers.detector.joint import JointFit
-from lqla_cli.solvers.detector.plainness import LAMP, LEAST_PROOF, PROOF, saving
+from lqla_cli.solvers.detector.plainness import (
+    LAMP,
+    LEAST_PROOF,
+    PROOF,
+    Solved,
+    saving,
+    solved_saving,
+)
 from lqla_cli.solvers.detector.terms import (
     CLEAR,
     DECOY,
@@ -73,6 +80,11 @@ class Detector:
     def flaws(self, problem: Problem, solution: Solution) -> Flaws:
         """Those that the `solution` of this `problem` still shows."""
         return sum((self._fitted(problem, solution, k) for k in range(len(problem.y))), Flaws())
+
+    def refutes(self, old: Solved, new: Solved) -> bool:
+        """Whether the solution is less plain with the flaws taken out. The joint fit judges the
+        readings less well than the solver, and can take its own mistakes for a flaw."""
+        return not self._alike and solved_saving(self._order, old, new) < -PROOF / 4
 
     def _fitted(self, problem: Problem, solution: Solution, k: int) -> Flaws:
         y, e = problem.y[k, self._order], solution.residuals[k, self._order]

@@ -9,9 +9,12 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.solution import Solution
 
 _PRECISION = 0.01
 """The share of the contrast to which a picture is described."""
+_ERROR = 5.0
+"""The nats that describe a rejected reading."""
 PROOF, LEAST_PROOF = 0.04, 12.0
 """The nats for each reading that a lag or a drift must save. With fewer, test targets get them. And
 the least in all, since its own numbers take some to tell."""
@@ -19,15 +22,32 @@ LAMP = -0.002
 """The same for blaming a known drift on the lamp, so that it scales the readings too. That is the
 likelier cause, and a busy scene hardly tells."""
 
+Solved = tuple[Problem, Solution]
+
 
 def saving(problem: Problem, order: Array, old: Array, new: Array) -> float:
     """The nats for each reading by which the `new` ones are shorter. Both are in this `order`."""
     y, (height, width) = np.zeros((2, problem.y.shape[1])), problem.shape
     y[:, order] = old - np.median(old), new - np.median(new)  # an offset is judged apart
     x = problem.operator.adjoint(y)[:, :height, :width]
+    pictures, precision = _described(x)
+    sizes = np.abs(y[:, order])
+    values = np.log(sizes + (np.median(sizes[0]) or precision)).mean(axis=1)
+    return float(-np.diff(pictures + values)[0])
+
+
+def solved_saving(order: Array, old: Solved, new: Solved) -> float:
+    """The same for the readings as two solutions repair them, with their errors and their images.
+    An image alone could be short because it has smoothed a flaw away, and the scene with it."""
+    repaired = ((p.y - s.residuals * s.outliers)[:, order] for p, s in (old, new))
+    readings = [saving(old[0], order, *pair) for pair in zip(*repaired, strict=True)]
+    images = [_described(np.array(pair))[0] for pair in zip(old[1].x, new[1].x, strict=True)]
+    errors = _ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
+    return float(np.mean(readings) - np.diff(np.mean(images, axis=0) + errors)[0])
+
+
+def _described(x: Array) -> tuple[Array, float]:
+    """The nats for each pixel of these images, up to a constant, and their common precision."""
     steps = np.hypot(*(np.diff(x, axis=axis, append=x.take([-1], axis)) for axis in (1, 2)))
     contrast = float(np.ptp(np.quantile(x, [0.001, 0.999], axis=(1, 2)), axis=0).min()) or 1.0
-    pictures = np.log(steps + _PRECISION * contrast).mean(axis=(1, 2))
-    sizes = np.abs(y[:, order])
-    values = np.log(sizes + (np.median(sizes[0]) or _PRECISION * contrast)).mean(axis=1)
-    return float(-np.diff(pictures + values)[0])
+    return np.log(steps + _PRECISION * contrast).mean(axis=(1, 2)), _PRECISION * contrast

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ _ROUNDS = 2
 """The second finds what outliers and a poor first image hid."""
 _FEWEST = 48
 """Fewer readings have none to spare."""
+
+
+class _Attempt(NamedTuple):
+    flaws: Flaws
+    problem: Problem
+    solution: Solution
+    notices: list[str]
 
 
 def solve_with_detector(
@@ -31,14 +39,21 @@ def solve_with_detector(
         return problem, solve(problem)
     order = np.arange(count) if problem.acquired is None else problem.acquired
     detector = Detector(problem, order, credulous, told)
-    flaws = told or Flaws()
-    for left in reversed(range(_ROUNDS + 1)):
+
+    def attempt(flaws: Flaws) -> _Attempt:
         own = detector.without(flaws)
         with listening((notices := list[str]()).append):
-            solution = solve(own)
-        if not left or not (more := detector.flaws(own, solution)).added:
+            return _Attempt(flaws, own, solve(own), notices)
+
+    best = attempt(told or Flaws())
+    for _ in range(_ROUNDS):
+        if not (more := detector.flaws(best.problem, best.solution)).added:
             break
-        flaws += more
-    for notice in notices:
+        new = attempt(best.flaws + more)
+        if detector.refutes((best.problem, best.solution), (new.problem, new.solution)):
+            break
+        best = new
+    for notice in best.notices:
         notify(notice)
-    return own, replace(solution, parameters=solution.parameters | detector.report(flaws))
+    parameters = best.solution.parameters | detector.report(best.flaws)
+    return best.problem, replace(best.solution, parameters=parameters)

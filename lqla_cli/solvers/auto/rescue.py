@@ -22,7 +22,7 @@ _CHANGES = (0.015, 0.04)
 and must lie beyond the second."""
 _TEXTURE = 0.8
 """On a texture the default prior misses by about this share of what edges do. Waves must beat that,
-unless they are proved or edges would be taken."""
+unless they are proved."""
 _LENGTHS = (0.95, 1.15)
 """The share of the present description that an image of edges must stay under. If it has a few grey
 levels, that speaks for it, and excuses the noise that it takes in."""
@@ -73,6 +73,9 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
         ripples = Ripples(model, y, span)
         if is_news(fitted(ripples, believed), _CHANGES[1]) or better:
             proved = ripples.explains(believed)
-            if misses_of_waves(verdict, y, believed, now) < (TIE if proved or better else _TEXTURE):
+            misses = misses_of_waves(verdict, y, believed, now)
+            if misses < (TIE if proved else _TEXTURE):
                 return Lead(model.to_components(ripples.x), ripples.priors, proved)
+            if proved or misses < TIE:  # the edges only stand in for waves, and poorly
+                return None
     return Lead(model.to_components(x)) if better else None

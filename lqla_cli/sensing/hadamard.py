@@ -153,9 +153,9 @@ class HadamardOperator(ImageOperator):
             return Rows(dense=True, families=self._repeats.families)
         down, across = (own.astype(int) for own in self._changes)
         grid = on_grid(down, across, self._design.grid(self.shape), (down, across))
-        # A scene that is symmetric about an axis or its centre empties some of these four.
-        parities = 2 * (down & 1) + (across & 1) == np.arange(4)[:, None]
-        return replace(grid, kinds=(*grid.kinds, *parities), families=self._repeats.families)
+        # All of a scene lies in one of these if it mirrors in both axes, in one, or in its centre.
+        even = [changes & 1 == 0 for changes in (down | across, down, across, down ^ across)]
+        return replace(grid, kinds=(*grid.kinds, *even), families=self._repeats.families)
 
     def surviving(self, width: int) -> Array | float:
         if self._design.permutation is not None:

@@ -14,6 +14,7 @@ from lqla_cli.sensing.matrix import Matrix
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto.trust import Trust
 from tests import recordings, scenes
+from tests.drawn import drawn
 from tests.helpers import psnr
 
 OPERATORS = ("dct", "hadamard", "fourier", "gaussian")
@@ -223,3 +224,12 @@ def test_detail_that_the_rows_leave_open_is_not_taken_for_noise(sampling, tiny, 
     with_a_floor = psnr(tiny, measurements)
     monkeypatch.setattr("lqla_cli.solvers.auto.strength._QUIETING", 0)
     assert with_a_floor > psnr(tiny, measurements) - 0.3
+
+
+def test_empty_rows_refute_what_the_fit_invents(rng):
+    def recovered(image):
+        return psnr(image, scenes.noisy(measure(image, operator="hadamard", ratio=1), rng))
+
+    assert recovered(drawn(69)[1]) > 39
+    with pytest.warns(lqla_cli.LqlaWarning, match="was believed"):
+        assert recovered(np.indices((128, 128)).sum(axis=0) % 2 * 1.0) > 39

@@ -42,6 +42,8 @@ _GRATING = 0.002
 """A scene that is rich in other ways is so much less likely to hold a peak above the envelope."""
 _PILLAR = 0.1
 """No other rows can stand in for one that has this share of the honest energy."""
+_INVENTED = 20.0**2
+"""A picture's own values seldom have this many times the envelope's energy."""
 _NONE = np.zeros(1, np.float32)
 
 
@@ -87,6 +89,8 @@ class Trust:
         errors += np.float32(FLOOR**1.5)
         if seen is not None:
             errors = self._as_if_unseen(errors, seen)
+        if self._rounds and len(self._envelope) > 1 and self._rows.support is None:
+            self._excuse_inventions(errors, e, predicted, power)
         self.errors = errors
         if (support := self._rows.support) is not None:
             # An edge or a point can put such a row off by the whole brightness of the picture.
@@ -125,6 +129,14 @@ class Trust:
         for _ in range(1 if self._rows.dense and len(power) > 2**17 else 3):
             self._expect(power, least, _NONE)
             self.honest.fit(self.errors, self._ordinary)
+
+    def _excuse_inventions(self, errors: Array, e: Array, predicted: Array, power: Array) -> None:
+        """A prediction far above the envelope is unlikely itself, and no error would cancel it
+        exactly. So a row that holds next to nothing refutes it, and misses by its own value."""
+        far = np.flatnonzero(power > _INVENTED * self._envelope)
+        values = _squares(e[far] + predicted[far]) + np.float32(FLOOR**1.5)
+        empty = (values < 9 * self.variance[far]) & (9 * values < power[far])
+        errors[far[empty]] = values[empty]
 
     def _as_if_unseen(self, errors: Array, seen: Array) -> Array:
         """Scale the seen rows' errors to match those of the rows that were held out."""

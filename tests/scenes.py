@@ -71,7 +71,8 @@ def struck(measurements, fault, rng, size=None):
     """The faulty measurements, and those that a solver told of the faults would get.
 
     Errors are 1.5 to 4.5 in units of the image, or else `size` deviations of the values. The first
-    value is spared: for a spectrum it is the mean, which no other row sees.
+    value is spared: for a spectrum it is the mean, which no other row sees. "10% dark" readings are
+    lost, and hold noise of 0.01.
     """
     y, rows, m = measurements.y, measurements.rows, len(measurements.rows)
     if fault == "bursts":
@@ -87,6 +88,8 @@ def struck(measurements, fault, rng, size=None):
     wrong[0] = False
     sizes = size * y.std() if size else rng.uniform(1.5, 4.5, m) / measurements.scale
     errors = -y if "zeros" in fault else sizes * np.sign(_draws(measurements, rng))
+    if "dark" in fault:
+        errors = 0.01 * _draws(measurements, rng) - y
     told = replace(measurements, y=y[~wrong], rows=rows[~wrong])
     return replace(measurements, y=y + wrong * errors), told
 

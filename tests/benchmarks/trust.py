@@ -1,7 +1,7 @@
 """Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
 
-The sections are harm, few, faults, scans, noisy and steadiness. The scenes of ../shared are among
-the targets where they are present, and `scans` and `noisy` are passed over without them.
+The sections are harm, few, faults, unseen, dark, scans, noisy and steadiness. The scenes of
+../shared are among the targets where they are present, and `scans` and `noisy` need them.
 """
 
 import sys
@@ -21,6 +21,7 @@ from lqla_cli import corrupt, measure, recover
 from lqla_cli.instruments.assemble import assemble
 from lqla_cli.instruments.recording import Recording
 from tests import recordings, scenes
+from tests.drawn import drawn
 from tests.helpers import SHARED, psnr
 
 PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "cell", "moon", "chelsea", "coffee")
@@ -34,8 +35,16 @@ def targets():
     return scenes.targets() | {path.stem: lqla_cli.read_image(path) for path in shared}
 
 
+@cache
+def untuned():
+    """Tune on other numbers, so that these stay a fair test."""
+    return dict(map(drawn, range(1000, 1036)))
+
+
 def scene(name, side):
-    return common.picture(name, (side, side)) if name in PHOTOGRAPHS else targets()[name]
+    return (
+        common.picture(name, (side, side)) if name in PHOTOGRAPHS else (targets() | untuned())[name]
+    )
 
 
 def draws(*key):
@@ -78,22 +87,35 @@ def behind_told(name, operator, fault):
     return min(psnr(image, told), 40) - own, own, warned
 
 
+def struck_table(label, names, kinds=scenes.FAULTS):
+    cases = list(product(names, OPERATORS, kinds))
+    gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
+    for k in np.flatnonzero(gaps > 4):
+        print(*cases[k], f"{own[k]:.1f} dB, {gaps[k]:.1f} behind", "warned" * int(warned[k]))
+    grid = gaps.reshape(len(names), len(OPERATORS), -1)
+    rows = [
+        [fault, *(f"{cell.mean():.1f} ({cell.max():.1f})" for cell in grid[:, :, k].T)]
+        for k, fault in enumerate(kinds)
+    ]
+    common.table([label, *OPERATORS], rows)
+    print(f"Mean PSNR {own.mean():.2f}, {gaps.mean():.2f} behind ({gaps.clip(0).mean():.2f})")
+    for text, among in (("over 4 dB behind", gaps > 4), ("under 25 dB", own < 25)):
+        print(f"{among.sum()} of {len(cases)} {text}, {warned[among].sum():.0f} with a warning")
+    print(f"{warned[own > 35].sum():.0f} of {np.sum(own > 35)} over 35 dB with a warning\n")
+
+
 def faults():
-    for label, names in (("Photographs", PHOTOGRAPHS), ("Targets", list(targets()))):
-        cases = list(product(names, OPERATORS, scenes.FAULTS))
-        gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
-        for k in np.flatnonzero(gaps > 4):
-            print(*cases[k], f"{own[k]:.1f} dB, {gaps[k]:.1f} behind", "warned" * int(warned[k]))
-        grid = gaps.reshape(len(names), len(OPERATORS), -1)
-        rows = [
-            [fault, *(f"{cell.mean():.1f} ({cell.max():.1f})" for cell in grid[:, :, k].T)]
-            for k, fault in enumerate(scenes.FAULTS)
-        ]
-        common.table([label, *OPERATORS], rows)
-        print(f"Mean PSNR {own.mean():.2f}, {gaps.mean():.2f} behind ({gaps.clip(0).mean():.2f})")
-        for text, among in (("over 4 dB behind", gaps > 4), ("under 25 dB", own < 25)):
-            print(f"{among.sum()} of {len(cases)} {text}, {warned[among].sum():.0f} with a warning")
-        print(f"{warned[own > 35].sum():.0f} of {np.sum(own > 35)} over 35 dB with a warning\n")
+    struck_table("Photographs", PHOTOGRAPHS)
+    struck_table("Targets", targets())
+
+
+def unseen():
+    struck_table("Other targets", untuned())
+
+
+def dark():
+    struck_table("Photographs", PHOTOGRAPHS, ["10% dark"])
+    struck_table("Other targets", untuned(), ["10% dark"])
 
 
 def from_few(name, operator):
@@ -178,7 +200,7 @@ def steadiness():
 
 
 if __name__ == "__main__":
-    for section in (harm, few, faults, scans, noisy, steadiness):
+    for section in (harm, few, faults, unseen, dark, scans, noisy, steadiness):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (scans, noisy)):
             section()

@@ -6,7 +6,7 @@ images or priors. A residual is one of:
 - honest and ordinary: Student's t, with a variance that `honest` fits;
 - honest, and a peak of any size up to the mean row's, which is likelier the coarser the row;
 - a lone error or a part of a run, at the rates and sizes that `corruption` fits;
-- a reading of exactly zero that stands for a lost one.
+- a reading of zero, or of noise alone, that stands for a lost one.
 
 Each call of `judge` is one round of expectation–maximisation. docs/method.md derives it.
 """
@@ -20,6 +20,7 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
+from lqla_cli.solvers.auto.dark import Dark
 from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, Honest, falloff
 from lqla_cli.solvers.auto.posterior import (
     CALM,
@@ -63,7 +64,7 @@ class Trust:
             coarseness = np.full(m, 3 * SPURIOUS, np.float32)
         chances = (_PEAKS * coarseness).clip(2 / m, 0.5)  # the finest rows share a peak or two
         self._peaks = Peaks(chances, 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
-        self._zeros = Zeros(y, rows)
+        self._zeros, self._dark = Zeros(y, rows), Dark(y, rows, parts)
         self.pairs = Pairs(y, rows, self._zeros.doubted, parts)
         self.belief = self._ordinary = self.variance = np.ones(m, np.float32)
         """For each row, the chance that it is honest, or too little wrong to tell; the chance
@@ -173,6 +174,7 @@ class Trust:
         found = float((chances * (self.belief - self._ordinary)).sum())
         share = min((found + 0.5) / (energy(chances) + 0.5), 1)
         self._peaks = replace(self._peaks, vouched=vouching, share=share)
+        self._dark.doubt(power, variance, self.belief, self._ordinary)
         if len(zeros):
             standing = power / variance
             fits = falloff(standing, self.honest.parts, self.honest.freedom)

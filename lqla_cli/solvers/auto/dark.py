@@ -1,0 +1,70 @@
+"""Lost readings that hold only the detector's noise, as when a lamp blinks.
+
+Their errors are as large as the picture's own values, so the quiet rows show no sign of them. But
+they pile up near zero. A scene can put values there too: only those are predicted to be small.
+"""
+
+import math
+
+import numpy as np
+
+from lqla_cli.arrays import Array, smallest
+from lqla_cli.sensing.rows import Rows
+from lqla_cli.solvers.auto.corruption import stands_out
+from lqla_cli.solvers.auto.honest import WINDOW, falloff
+from lqla_cli.solvers.auto.posterior import SPURIOUS
+
+_WITNESSES = 4096
+"""So many of the coarsest rows show whether readings were lost."""
+_INNER = {1: 0.42, 2: 0.2}
+"""Of a picture's real or complex values below three times a low level, the share below that."""
+_PROOF = 6.0
+"""The log of the odds that a pile needs."""
+_RATE = 0.12
+"""The highest rate of loss that is put to the test. The rest of a pile may be the scene's."""
+
+
+class Dark:
+    def __init__(self, y: Array, rows: Rows, parts: int) -> None:
+        self._parts, self._level, self._rate = parts, 0.0, 0.0
+        # In dense rows such a loss is an ordinary error. Exact zeros show that none has noise.
+        if rows.rank is not None and not rows.dense and len(y) >= WINDOW and y.all():
+            self._coarse = smallest(rows.rank, min(len(y) // WINDOW * WINDOW, _WITNESSES))
+            self._level, self._rate = _pile(np.abs(y[self._coarse]), parts)
+        self._near = np.abs(y if self._rate else y[:0]) < self._level
+
+    def doubt(self, power: Array, variance: Array, *beliefs: Array) -> None:
+        """Lower the `beliefs` in values near zero. `power` is each row's squared prediction."""
+        if self._rate and (lost := self._lost(power[self._coarse], variance[self._coarse])):
+            honest = self._chance(power[self._near], variance[self._near])
+            for belief in beliefs:
+                belief[self._near] *= honest / (honest + lost)
+
+    def _lost(self, power: Array, variance: Array) -> float:
+        """The rate, times the chance that it holds: by rows that are predicted far from zero."""
+        clear = stands_out(power.astype(float) / (16 * variance + 4 * self._level**2))
+        gain = self._near[self._coarse] * self._rate / self._chance(power, variance)
+        odds = float((clear * np.log1p(gain - self._rate)).sum())
+        return self._rate * (1 + math.tanh(odds / 2)) / 2 if odds > -_PROOF else 0.0
+
+    def _chance(self, power: Array, variance: Array) -> Array:
+        """That an honest value lies near zero."""
+        reach = (self._level**2 / variance) ** (self._parts / 2)
+        return np.clip(reach * falloff(power / variance, self._parts, 4), 2 * SPURIOUS, 1)
+
+
+def _pile(sizes: Array, parts: int) -> tuple[float, float]:
+    """The size below which too many values lie, among far larger neighbours, and their share.
+    `sizes` go from coarse to fine. The fine ones hold the noise too, and so bound its size."""
+    top = 8 * float(np.quantile(sizes[-len(sizes) // 4 :], 0.25))
+    sizes, usual, best = sizes.reshape(-1, WINDOW), _INNER[parts], (_PROOF, 0.0, 0.0)
+    typical = np.median(sizes, axis=1)
+    for level in top * 2 ** -np.arange(0, 12, 0.5):
+        own = sizes[typical > 3 * level]
+        inner, near = (int(np.count_nonzero(own < k * level)) for k in (1, 3))
+        if inner > usual * near:
+            outer = near - inner
+            odds = inner * math.log(inner / near / usual)
+            odds += outer * math.log(max(outer, 1) / near / (1 - usual))
+            best = max(best, (odds, 1.5 * level, (inner - outer / (3**parts - 1)) / own.size))
+    return best[1], min(best[2], _RATE)

@@ -235,7 +235,9 @@ def test_empty_rows_refute_what_the_fit_invents(rng):
         assert recovered(np.indices((128, 128)).sum(axis=0) % 2 * 1.0) > 39
 
 
-@pytest.mark.parametrize(("operator", "least"), [("hadamard", 29), ("fourier", 33)])
+@pytest.mark.parametrize(
+    ("operator", "least"), [("hadamard", 29), ("fourier", 33), ("gaussian", 28)]
+)
 def test_lost_readings_that_hold_noise_are_found(operator, least, small, rng):
     clean = scenes.noisy(measure(small, operator=operator, ratio=0.25), rng)
     faulty, _ = scenes.struck(clean, "10% dark", rng)

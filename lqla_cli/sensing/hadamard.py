@@ -18,6 +18,8 @@ _RUN = 4096
 """Values that fit in the nearest cache."""
 _FEW = 2**14
 """An operator on up to so many pixels is kept, since the frames of a stack mostly share theirs."""
+_MANY = 512
+"""Fewer rows cannot show which of several symmetries a scene has."""
 
 
 def canvas_for(shape: Shape) -> Shape:
@@ -155,6 +157,7 @@ class HadamardOperator(ImageOperator):
         grid = on_grid(down, across, self._design.grid(self.shape), (down, across))
         # All of a scene lies in one of these if it mirrors in both axes, in one, or in its centre.
         even = [changes & 1 == 0 for changes in (down | across, down, across, down ^ across)]
+        even = even if len(down) >= _MANY else even[:1]
         return replace(grid, kinds=(*grid.kinds, *even), families=self._repeats.families)
 
     def surviving(self, width: int) -> Array | float:

@@ -1,7 +1,7 @@
 """Lost readings that hold only the detector's noise, as when a lamp blinks.
 
-Their errors are as large as the picture's own values, so the quiet rows show no sign of them. But
-they pile up near zero. A scene can put values there too: only those are predicted to be small.
+Their errors are as large as the picture's own values, so they pass for honest misses. But they
+pile up near zero. A scene can put values there too: only those are predicted to be small.
 """
 
 import math
@@ -15,11 +15,13 @@ from lqla_cli.solvers.auto.honest import WINDOW, falloff
 from lqla_cli.solvers.auto.posterior import SPURIOUS
 
 _WITNESSES = 4096
-"""So many of the coarsest rows show whether readings were lost."""
+"""So many rows show whether readings were lost."""
 _INNER = {1: 0.42, 2: 0.2}
 """Of a picture's real or complex values below three times a low level, the share below that."""
 _PROOF = 6.0
 """The log of the odds that a pile needs."""
+_SPIKED = 0.04
+"""Beside a larger share of other errors, it is the honest values that pile up."""
 _RATE = 0.12
 """The highest rate of loss that is put to the test. The rest of a pile may be the scene's."""
 
@@ -27,15 +29,17 @@ _RATE = 0.12
 class Dark:
     def __init__(self, y: Array, rows: Rows, parts: int) -> None:
         self._parts, self._level, self._rate = parts, 0.0, 0.0
-        # In dense rows such a loss is an ordinary error. Exact zeros show that none has noise.
-        if rows.rank is not None and not rows.dense and len(y) >= WINDOW and y.all():
-            self._coarse = smallest(rows.rank, min(len(y) // WINDOW * WINDOW, _WITNESSES))
-            self._level, self._rate = _pile(np.abs(y[self._coarse]), parts)
+        # A raster's values near zero are dark ground. Exact zeros show that no loss has noise.
+        if rows.support is None and len(y) >= WINDOW and y.all():
+            self._heard = _witnesses(rows, len(y))
+            self._level, self._rate = _pile(np.abs(y[self._heard]), parts)
         self._near = np.abs(y if self._rate else y[:0]) < self._level
 
     def doubt(self, power: Array, variance: Array, *beliefs: Array) -> None:
-        """Lower the `beliefs` in values near zero. `power` is each row's squared prediction."""
-        if self._rate and (lost := self._lost(power[self._coarse], variance[self._coarse])):
+        """Lower the `beliefs` in values near zero. `power` is the squared prediction, if any."""
+        if not self._rate or not power.any() or np.mean((beliefs[0] < 0.5) & ~self._near) > _SPIKED:
+            return
+        if lost := self._lost(power[self._heard], variance[self._heard]):
             honest = self._chance(power[self._near], variance[self._near])
             for belief in beliefs:
                 belief[self._near] *= honest / (honest + lost)
@@ -43,7 +47,7 @@ class Dark:
     def _lost(self, power: Array, variance: Array) -> float:
         """The rate, times the chance that it holds: by rows that are predicted far from zero."""
         clear = stands_out(power.astype(float) / (16 * variance + 4 * self._level**2))
-        gain = self._near[self._coarse] * self._rate / self._chance(power, variance)
+        gain = self._near[self._heard] * self._rate / self._chance(power, variance)
         odds = float((clear * np.log1p(gain - self._rate)).sum())
         return self._rate * (1 + math.tanh(odds / 2)) / 2 if odds > -_PROOF else 0.0
 
@@ -51,6 +55,14 @@ class Dark:
         """That an honest value lies near zero."""
         reach = (self._level**2 / variance) ** (self._parts / 2)
         return np.clip(reach * falloff(power / variance, self._parts, 4), 2 * SPURIOUS, 1)
+
+
+def _witnesses(rows: Rows, m: int) -> Array:
+    """Windows of rows that are alike: the coarsest, or else some from all along the file."""
+    count = min(m, _WITNESSES) // WINDOW
+    if rows.rank is not None:
+        return smallest(rows.rank, count * WINDOW)
+    return np.add.outer(np.arange(count) * (m // count), np.arange(WINDOW)).ravel()
 
 
 def _pile(sizes: Array, parts: int) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqla_cli.arrays import Array
+from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.hearings import folds_of
 from lqla_cli.solvers.auto.honest import FLOOR
@@ -23,8 +23,9 @@ def fitted(fit: Variation | Ripples, believed: Array) -> Array:
     return fit.x
 
 
-def misses_of_waves(verdict: Verdict, y: Array, believed: Array, rough: Array) -> float:
-    """How far waves miss values that are held out, as a share of how far edges do.
+def misses_of_waves(verdict: Verdict, y: Array, believed: Array, rough: Array) -> Array:
+    """How far waves miss values that are held out, as a share of how far edges do, and that share
+    one standard error higher.
 
     The two have different codes, so their lengths say little. Misses count by their square
     roots, since neither can predict a peak. The `rough` image gives only the range.
@@ -34,5 +35,6 @@ def misses_of_waves(verdict: Verdict, y: Array, believed: Array, rough: Array) -
     held[:, verdict.pillars] = False
     fits = Variation(model, y, span, EDGES, looks.is_light(rough)), Ripples(model, y, span)
     images = (model.to_components(fitted(fit, believed & ~held)) for fit in fits)
-    edges, waves = (np.sqrt(np.abs(y - model.forward(x))[held]).sum() + FLOOR for x in images)
-    return float(waves / edges) ** 2
+    edges, waves = (np.sqrt(np.abs(y - model.forward(x))[held]) for x in images)
+    sums = waves.sum() + np.array([0, energy(waves - edges) ** 0.5])
+    return np.square((sums + FLOOR) / (edges.sum() + FLOOR))

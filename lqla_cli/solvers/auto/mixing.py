@@ -11,6 +11,7 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.penalties import Penalty
 from lqla_cli.priors.haar_dct import HaarDct, lead_of_cosines
+from lqla_cli.priors.wide_windows import WIDE
 from lqla_cli.priors.windows import SIDE
 from lqla_cli.solvers.auto.channels import parts_of, shrinkage_of
 from lqla_cli.solvers.auto.model import ROUGH, Model, Tuned
@@ -39,8 +40,8 @@ _EXACT = 0.005
 """With a smaller `fit_error`, the scene is made of Haar's steps, whatever it looks like."""
 _STIFFER, _STIFFEST = 1.3, 50.0
 """A better prior can be fitted a little more closely; and the most curvature that is of use."""
-_NARROWEST = 3 * SIDE
-"""In a narrower image most windows overhang the border, and the cosines gain nothing."""
+_NARROWEST = 3
+"""In an image fewer windows across, most overhang the border, and they gain nothing."""
 _TRIED, _KEPT = -0.9, -0.12
 """The least `lead_of_cosines`, before the stage and after it. Each prior's image favours that
 prior, so only a scene of flat regions still favours Haar's steps at the end."""
@@ -49,9 +50,11 @@ prior, so only a scene of flat regions still favours Haar's steps at the end."""
 def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     """`tuned` itself, with the model's priors as they were, if the image is better without."""
     model, priors = verdict.model, verdict.model.priors
-    course = _FAR if model.rows.frequency is None and model.pace <= ROUGH else _NEAR
+    across = min(model.problem.shape) / _NARROWEST
+    far = model.rows.frequency is None and model.pace <= ROUGH and across >= WIDE
+    course = _FAR if far else _NEAR
     steps, error = trace.allows(round(course.steps / model.pace**0.6)), tuned.fit_error or 0.0
-    if trace.left <= steps or error < _EXACT or min(model.problem.shape) < _NARROWEST:
+    if trace.left <= steps or error < _EXACT or across < SIDE:
         return tuned
     start = _sample(model, tuned.x)
     if (lead := lead_in(start, model.penalty)) < _TRIED:

@@ -33,7 +33,7 @@ class _Course(NamedTuple):
 
 _NEAR, _FAR = _Course(20, 3.0, 0.0), _Course(30, 12.0, 0.55)
 """Rows that see all scales alike leave large structures open too, which the second course finds.
-Coarse rows pin those down, and then it gains nothing."""
+Coarse rows pin those down, as does message passing, and then it is not worth its time."""
 _LAST, _HIGHEST = 0.6, 0.2
 """The last threshold is this share of the `fit_error`, in deviations of the image, up to a cap."""
 _EXACT = 0.005
@@ -52,7 +52,7 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     model, priors = verdict.model, verdict.model.priors
     across = min(model.problem.shape) / _NARROWEST
     far = model.rows.frequency is None and model.pace <= ROUGH and across >= WIDE
-    course = _FAR if far else _NEAR
+    course = _FAR if far and not model.problem.operator.white else _NEAR
     steps, error = trace.allows(round(course.steps / model.pace**0.6)), tuned.fit_error or 0.0
     if trace.left <= steps or error < _EXACT or across < SIDE:
         return tuned

@@ -25,6 +25,8 @@ def test_a_target_on_which_the_search_is_stuck_comes_back(name, operator, rng, m
     rescued = psnr(SMALL[name], measurements)
     monkeypatch.setattr(solve, "_RESUMING_STEPS", solve.MAX_ITER)
     assert rescued > max(40, psnr(SMALL[name], measurements) + 10)
+    monkeypatch.setattr(solve, "is_purer", lambda *_: False)  # that alone recovers a part
+    assert psnr(SMALL[name], measurements) < 30
 
 
 @pytest.mark.parametrize(("operator", "fault"), [("hadamard", "10% zeros"), ("dct", "10% spikes")])

@@ -29,20 +29,22 @@ _RATE = 0.12
 class Dark:
     def __init__(self, y: Array, rows: Rows, parts: int) -> None:
         self._parts, self._level, self._rate = parts, 0.0, 0.0
+        self._heard = np.zeros(0, int)
         # A raster's values near zero are dark ground. Exact zeros show that no loss has noise.
         if rows.support is None and len(y) >= WINDOW and y.all():
             self._heard = _witnesses(rows, len(y))
             self._level, self._rate = _pile(np.abs(y[self._heard]), parts)
-        self._near = np.abs(y if self._rate else y[:0]) < self._level
+        self._near = np.abs(y) < self._level if self._rate else np.zeros(0, bool)
 
-    def doubt(self, power: Array, variance: Array, *beliefs: Array) -> None:
-        """Lower the `beliefs` in values near zero. `power` is the squared prediction, if any."""
-        if not self._rate or not power.any() or np.mean((beliefs[0] < 0.5) & ~self._near) > _SPIKED:
+    def doubt(self, power: Array, variance: Array, belief: Array, ordinary: Array) -> None:
+        """Lower the last two in values near zero. `power` is the squared prediction, if any."""
+        if not self._rate or not power.any() or np.mean((belief < 0.5) & ~self._near) > _SPIKED:
             return
         if lost := self._lost(power[self._heard], variance[self._heard]):
             honest = self._chance(power[self._near], variance[self._near])
-            for belief in beliefs:
-                belief[self._near] *= honest / (honest + lost)
+            kept = honest / (honest + lost)
+            belief[self._near] *= kept
+            ordinary[self._near] *= kept
 
     def _lost(self, power: Array, variance: Array) -> float:
         """The rate, times the chance that it holds: by rows that are predicted far from zero."""

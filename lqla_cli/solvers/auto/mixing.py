@@ -51,8 +51,8 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
     """`tuned` itself, with the model's priors as they were, if the image is better without."""
     model, priors = verdict.model, verdict.model.priors
     across = min(model.problem.shape) / _NARROWEST
-    far = model.rows.frequency is None and model.pace <= ROUGH and across >= WIDE
-    course = _FAR if far and not model.problem.operator.white else _NEAR
+    unpinned = model.rows.frequency is None and not model.problem.operator.white
+    course = _FAR if unpinned and model.pace <= ROUGH and across >= WIDE else _NEAR
     steps, error = trace.allows(round(course.steps / model.pace**0.6)), tuned.fit_error or 0.0
     if trace.left <= steps or error < _EXACT or across < SIDE:
         return tuned

@@ -23,7 +23,7 @@ _SHAVED = 1 / 6
 """A rival shaves many values a little. The present verdict may too, by up to this share."""
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
-_ERROR, _UNHEARD = 5.0, 50.0
+ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more where no errors of its kind are known."""
 _ERASING = 40.0
 """The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
@@ -81,7 +81,7 @@ class Trial:
         self._prices[agreed] = FIXED
         self._prices[:, model.mean_row], self._prices[self._absent] = FIXED, 0
         # Suspects that paint a pattern between them are twice as hard to believe wrong.
-        self._verdict, self._each = verdict, _ERROR * (1 + is_patterned(model, e * suspects))
+        self._verdict, self._each = verdict, ERROR * (1 + is_patterned(model, e * suspects))
         self._own = np.maximum(self._bounds, _BEYOND * errors)
         self._held = self._y - model.forward(model.flat_image())
         """What each row holds of the picture."""

@@ -51,7 +51,7 @@ class Ripples:
     def length(self, believed: Array) -> float:
         """The `nats` of the waves, in the frame that has the fewest, and of what they miss of these
         values. Only the strongest component counts."""
-        return self._waves(self._fit.x) + self._missed(self._fit.Ax, believed)
+        return self._waves() + self._missed(self._fit.Ax, believed)
 
     def explains(self, believed: Array) -> bool:
         """Whether the waves are much shorter than the values themselves. Any values can be met
@@ -60,10 +60,10 @@ class Ripples:
         least = min(_ONE_WAVE, self._model.measured / 10)  # few values prove no wave
         return self.length(believed) < max(_SHORTER * plain, least)
 
-    def _waves(self, x: Array) -> float:
+    def _waves(self) -> float:
         prior = self.priors.each[0]
         assert isinstance(prior, Waves)
-        sizes = prior.sizes(parts_of(self._model.cropped(x)[0]))
+        sizes = prior.sizes(parts_of(self._model.cropped(self._fit.x)[0]))
         return min(nats(own, self._precision) / len(own) for own in sizes)
 
     def _missed(self, predicted: Array, believed: Array) -> float:

@@ -9,12 +9,11 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.auto.opinions import ERROR
 from lqla_cli.solvers.solution import Solution
 
 _PRECISION = 0.01
 """The share of the contrast to which a picture is described."""
-_ERROR = 5.0
-"""The nats that describe a rejected reading."""
 PROOF, LEAST_PROOF = 0.04, 12.0
 """The nats for each reading that a lag or a drift must save. With fewer, test targets get them. And
 the least in all, since its own numbers take some to tell."""
@@ -42,7 +41,7 @@ def solved_saving(order: Array, old: Solved, new: Solved) -> float:
     repaired = ((p.y - s.residuals * s.outliers)[:, order] for p, s in (old, new))
     readings = [saving(old[0], order, *pair) for pair in zip(*repaired, strict=True)]
     images = [_described(np.array(pair))[0] for pair in zip(old[1].x, new[1].x, strict=True)]
-    errors = _ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
+    errors = ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
     return float(np.mean(readings) - np.diff(np.mean(images, axis=0) + errors)[0])
 
 

@@ -17,6 +17,7 @@ from numba.core import codegen, compiler, cpu, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import lower_builtin
 
 from lqla_cli.compiled import OPTIONS, Signature, lanes_ir  # noqa: F401
@@ -36,6 +37,31 @@ class _Translation(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Pipeline(compiler.Compiler):
+    """Numba's own, without its slow search for closures. A kernel has none."""
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes[:] = [own for own in manager.passes if own[0] is not InlineClosureLikes]
+        manager.finalize()
+        return [manager]
+
+
+class _Typing:
+    """Numba's typing, which otherwise works out each `int + int` anew, and several times over."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, kinds: Any, named: Any) -> Any:
+        return _call_type(function, tuple(kinds), tuple(dict(named).items()))
+
+
+@cache
+def _call_type(function: Any, kinds: tuple[Any, ...], named: tuple[Any, ...]) -> Any:
+    return cpu_target.typing_context.resolve_function_type(function, kinds, dict(named))
+
+
 @cache
 def _translated(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     flags: Any = compiler.Flags()
@@ -43,9 +69,10 @@ def _translated(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     flags.no_cfunc_wrapper, flags.nrt = True, False
     flags.error_model = OPTIONS["error_model"]
     flags.fastmath = cpu.FastMathOptions(OPTIONS["fastmath"])
-    typing, target = cpu_target.typing_context, cpu_target.target_context
+    target = cpu_target.target_context
     library = _Translation(target.codegen(), function.__name__)
-    result = compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
+    pipeline = _Pipeline(_Typing(), target, library, kinds, None, flags, {})
+    result = pipeline.compile_extra(function)
     library.finalize()
     return result
 
@@ -136,6 +163,7 @@ def machine_code(source: str, symbol: str, machine: Any) -> bytes:
             part.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
+    tuning.loop_unrolling = False  # it takes two fifths of the time here, for little gain
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     for part in (*module.functions, *module.global_variables):

@@ -1,10 +1,11 @@
 """Find a kernel's machine code on disk, or have it built, and load it."""
 
 import contextlib
+import gc
 import hashlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -37,11 +38,13 @@ def address_of(
     code = _read(symbol)
     if code is None:
         announce()
-        import numba
+        with _uncollected():
+            import numba
 
-        from lqla_cli.compiled.build import c_function, machine_code
+            from lqla_cli.compiled.build import c_function, machine_code
 
-        code = machine_code(c_function(function, signature, helpers, symbol), symbol, _machine())
+            source = c_function(function, signature, helpers, symbol)
+            code = machine_code(source, symbol, _machine())
         # The builder was loaded later than the key's facts were taken, perhaps after an upgrade.
         if fingerprint.of_this_package() == OWN_SOURCE and numba.__version__ == _compiler()[0]:
             _write(symbol, code)
@@ -52,6 +55,18 @@ def address_of(
     if not (address := int(engine.get_function_address(symbol))):
         raise RuntimeError(f"the machine code has no {symbol}")
     return address
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Numba makes millions of objects, which Python would search for garbage again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _folders() -> list[Path]:

@@ -23,8 +23,8 @@ _CONVINCING = 5.0
 """The most that one row may count towards a run. The lower, the longer a run must be."""
 RARE = 0.002
 """Errors of a size that has less than this density are of no known kind."""
-SPARED = 0.02
-"""The share of the rows in a run that are honest."""
+SPARED, SHORTEST = 0.02, 8
+"""The share of the rows in a run that are honest, and the fewest that make one."""
 
 LONE, LONE_HIDDEN, LONE_NOVEL, RUN, RUN_HIDDEN, RUN_NOVEL, LARGER = range(7)
 """The rows of `Sizes.table`."""
@@ -142,10 +142,10 @@ class Runs:
         return inside
 
     def _count_runs(self, runs: float, length: float, count: int) -> None:
-        """Before the data, one recording in ten has a run, of 32 rows. None is under 8 long."""
+        """Before the data, one recording in ten has a run, of 32 rows."""
         self.length = length
         self._start = (runs + 0.1) / (count - length + 1)
-        self._stop = min((runs + 1) / (length + 32), 1 / 8)
+        self._stop = min((runs + 1) / (length + 32), 1 / SHORTEST)
 
 
 @helper

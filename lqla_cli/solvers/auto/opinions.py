@@ -24,7 +24,7 @@ _SHAVED = 1 / 6
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 ERROR, _UNHEARD = 5.0, 50.0
-"""The nats that describe an error, and the more where no errors of its kind are known."""
+"""The nats that describe an error, and the more for each spike or run of a kind not yet seen."""
 _ERASING = 40.0
 """The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
 
@@ -127,8 +127,9 @@ class Trial:
     def _cost(self, wrong: Array, sizes: Array) -> float:
         """The nats of these errors."""
         verdict, accused = self._verdict, wrong & ~self.first.rejected
-        each = zip(verdict.trusts, sizes[:, self._model.known], strict=True)
-        known = verdict.spread([trust.exposed(own) for trust, own in each], False)
+        known = self._model.known
+        each = zip(verdict.trusts, accused[:, known], sizes[:, known], strict=True)
+        faults = sum(trust.novelties(rows, own) for trust, rows, own in each)
         erased = energy(self._held * (accused & ~self._split)) / self._contrast
-        proof = _UNHEARD * (accused & ~known).sum() + _ERASING * erased**2
+        proof = _UNHEARD * faults + _ERASING * erased**2
         return float(self._each * wrong.sum() + proof)

@@ -250,7 +250,8 @@ class Search:
 def limits_for(verdict: Verdict, fitted: Array, gamma: float) -> tuple[Array, float]:
     """`Tuned.limits` and `Tuned.limit` for a fit of the splitting."""
     model, limit = verdict.model, 4 * np.sqrt(verdict.variance)
-    limits = verdict.belief * np.maximum(limit, 2 * gamma * np.abs(model.residuals(fitted)))
+    limits = np.maximum(limit, 2 * gamma * np.abs(model.residuals(fitted)))
+    limits *= verdict.belief * (verdict.belief > 0.5)  # as the splitting took them
     return limits, float(np.median(sample(limit[:, model.known])))
 
 

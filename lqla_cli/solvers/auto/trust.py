@@ -45,6 +45,8 @@ _PILLAR = 0.1
 """No other rows can stand in for one that has this share of the honest energy."""
 _INVENTED = 20.0**2
 """A picture's own values seldom have this many times the envelope's energy."""
+_GAP = 3
+"""Errors so few rows apart are of one run."""
 _NONE = np.zeros(1, np.float32)
 
 
@@ -187,12 +189,15 @@ class Trust:
     def _seen_alone(self, squares: Array) -> Array:
         return self.sizes.table[c.LONE, c.bins(squares)] > c.RARE
 
-    def exposed(self, sizes: Array) -> Array:
-        """The rows that errors of these sizes could strike: any, or only those beside a run."""
-        order, near = self.runs.order, np.empty(len(self.inside), bool)
-        reach = np.ones(min(WINDOW, len(near)))
-        near[order] = np.convolve(self.inside[order] > 0.5, reach, "same") > 0
-        return near | self._seen_alone(sizes**2)
+    def novelties(self, accused: Array, sizes: Array) -> int:
+        """How many faults that have not been seen it takes to give these rows errors of these
+        sizes. A run is one fault, however long, and may reach beyond where it was seen."""
+        order = self.runs.order
+        reach = np.ones(min(WINDOW, len(accused)))
+        near = np.convolve(self.inside[order] > 0.5, reach, "same") > 0
+        places = np.flatnonzero((accused & ~self._seen_alone(sizes**2))[order] & ~near)
+        lengths = np.bincount(np.cumsum(np.diff(places, prepend=-np.inf) > _GAP))
+        return int(np.where(lengths < c.SHORTEST, lengths, 1).sum())
 
     def suspects(self, lone: bool) -> Array:
         """A number for each group of rows that may be honest or wrong together, and else 0.

@@ -1,5 +1,6 @@
 """Test targets unlike photographs, and faults whose places are known."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +93,11 @@ def struck(measurements, fault, rng, size=None):
         errors = 0.01 * _draws(measurements, rng) - y
     told = replace(measurements, y=y[~wrong], rows=rows[~wrong])
     return replace(measurements, y=y + wrong * errors), told
+
+
+def draws(*key):
+    """A generator that depends only on the key."""
+    return np.random.default_rng(zlib.crc32(repr(key).encode()))
 
 
 def regular(n=128):

@@ -102,7 +102,7 @@ def test_large_fringes_keep_the_skirts_of_their_peak(rng, monkeypatch):
     monkeypatch.setattr(pace, "_SMALL", 40**2)
     monkeypatch.setattr(review, "_VISIBLE", 1)  # in a large image no single value matters
     image = wave(9.3, 15.6, n=128)
-    assert psnr(image, scenes.noisy(measure(image, operator="fourier", ratio=0.25), rng)) > 30
+    assert psnr(image, scenes.noisy(measure(image, operator="fourier", ratio=0.25), rng)) > 40
 
 
 def test_a_photograph_with_spikes_is_spared_the_review(small, rng, monkeypatch):
@@ -170,3 +170,29 @@ def test_a_burst_that_paints_a_pattern_gets_no_warning(rng):
     image = SMALL["letters"]
     faulty, _ = scenes.struck(scenes.noisy(measure(image), rng), "lines", rng)
     assert psnr(image, faulty) > 40
+
+
+def drawn_and_struck(number, operator, fault):
+    name, image = drawn(number)
+    clean, rng = (
+        measure(image, operator=operator, ratio=0.25, seed=1),
+        scenes.draws(name, operator, fault),
+    )
+    return image, scenes.struck(scenes.noisy(clean, rng), fault, rng)[0]
+
+
+@pytest.mark.parametrize(("number", "operator"), [(348, "gaussian"), (353, "dct")])
+def test_a_burst_that_was_missed_counts_as_one_fault(number, operator):
+    assert psnr(*drawn_and_struck(number, operator, "bursts")) > 40
+
+
+def test_a_rejected_value_has_no_pull_in_the_finish():
+    assert psnr(*drawn_and_struck(315, "hadamard", "10% spikes")) > 45
+
+
+def test_waves_are_heard_though_the_other_rivals_agree():
+    assert psnr(*drawn_and_struck(370, "fourier", "10% spikes")) > 38
+
+
+def test_waves_that_predict_worse_than_edges_do_not_change_the_verdict():
+    assert psnr(*drawn_and_struck(342, "dct", "lines")) > 38

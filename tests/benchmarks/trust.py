@@ -6,7 +6,6 @@ The sections are harm, few, faults, unseen, dark, scans, noisy and steadiness. T
 
 import sys
 import warnings
-import zlib
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -23,6 +22,7 @@ from lqla_cli.instruments.recording import Recording
 from tests import recordings, scenes
 from tests.drawn import drawn
 from tests.helpers import SHARED, psnr
+from tests.scenes import draws
 
 PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "cell", "moon", "chelsea", "coffee")
 OPERATORS = ("dct", "hadamard", "fourier", "gaussian")
@@ -45,10 +45,6 @@ def scene(name, side):
     return (
         common.picture(name, (side, side)) if name in PHOTOGRAPHS else (targets() | untuned())[name]
     )
-
-
-def draws(*key):
-    return np.random.default_rng(zlib.crc32(repr(key).encode()))
 
 
 def behind_linear(name, operator, ratio, deviation, prior):

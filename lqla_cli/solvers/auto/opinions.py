@@ -9,6 +9,7 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.looks import contrast, is_light, is_patterned, span_of
 from lqla_cli.solvers.auto.ripples import Ripples
+from lqla_cli.solvers.auto.simple import TIE, misses_of_waves
 from lqla_cli.solvers.auto.variation import PRECISION, Terms, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import clip
@@ -103,6 +104,12 @@ class Trial:
             return Opinion(fit.x, wrong, length(model, fit.x, e * ~wrong, self._scale), errors)
         waves = fit.priors if fit.explains(~wrong) else None
         return Opinion(fit.x, wrong, fit.length(~wrong), errors, waves)
+
+    def refutes_waves(self, one: Opinion, other: Opinion) -> bool:
+        """Whether edges predict better beyond chance, in the rows that both opinions believe."""
+        believed = ~(one.rejected | other.rejected)
+        misses, error = misses_of_waves(self._verdict, self._y, believed, self.first.x)
+        return misses - error > TIE
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
         # Of two partners that differ, either may be the wrong one.

@@ -73,8 +73,8 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
         ripples = Ripples(model, y, span)
         if is_news(fitted(ripples, believed), _CHANGES[1]) or better:
             proved = ripples.explains(believed)
-            misses, at_worst = misses_of_waves(verdict, y, believed, now)
-            if misses < TIE if proved else at_worst < _TEXTURE:
+            misses, error = misses_of_waves(verdict, y, believed, now)
+            if misses < TIE if proved else misses + error < _TEXTURE:
                 return Lead(model.to_components(ripples.x), ripples.priors, proved)
             if proved or misses < TIE:  # the edges only stand in for waves, and poorly
                 return None

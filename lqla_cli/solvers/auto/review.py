@@ -36,7 +36,7 @@ _MATTERS = 0.1
 _VISIBLE, _MUCH = 1e-3, 0.1
 """The shares of the picture's energy that make one error, and all together, worth a review."""
 _ROUNDS = 3
-_WAVES_LEAD = 60.0
+_WAVES_LEAD = 50.0
 """The nats by which waves must be shorter than edges. Plain shading is short either way."""
 
 
@@ -54,7 +54,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not looks.is_clean(model, debate.best.x):
         if regular or looks.may_be_blurred(model, debate.best.x):
             debate.by_levels()
-        if regular and not debate.settled:
+        if regular:
             debate.by_waves()
     verdict.contested = debate.contested()
     best, trial = debate.best, debate.trial
@@ -162,10 +162,17 @@ class _Debate:
 
     def by_waves(self) -> None:
         """Waves have a code of their own, so the best verdict is described anew to meet them."""
-        rival = self.trial.opinion(self.best, _WAVES)
-        if rival.waves is None or rival.length > self.best.length - _WAVES_LEAD:
+        trial, before = self.trial, self.best
+        rival = trial.opinion(before, _WAVES)
+        shorter = rival.waves is not None and rival.length <= before.length - _WAVES_LEAD
+        if not shorter or trial.refutes_waves(rival, before):
             return
-        standing = rival if self._agrees(rival) else self.trial.opinion(self.best, _WAVES, True)
+        for _ in range(_ROUNDS - 1):
+            if self.is_slight(before.rejected != rival.rejected):
+                break
+            before, rival = rival, trial.opinion(rival, _WAVES)
+        standing = trial.opinion(self.best, _WAVES, standing=True)
+        rival = standing if self._agrees(rival) else trial.opinion(rival, _WAVES, standing=True)
         self._rivals = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]
         self.best, self.settled = min(self._rivals, key=lambda own: own.length), True
 

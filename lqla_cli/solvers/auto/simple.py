@@ -23,9 +23,11 @@ def fitted(fit: Variation | Ripples, believed: Array) -> Array:
     return fit.x
 
 
-def misses_of_waves(verdict: Verdict, y: Array, believed: Array, rough: Array) -> Array:
-    """How far waves miss values that are held out, as a share of how far edges do, and that share
-    one standard error higher.
+def misses_of_waves(
+    verdict: Verdict, y: Array, believed: Array, rough: Array
+) -> tuple[float, float]:
+    """How far waves miss values that are held out, as a share of how far edges do, and that
+    share's standard error.
 
     The two have different codes, so their lengths say little. Misses count by their square
     roots, since neither can predict a peak. The `rough` image gives only the range.
@@ -37,4 +39,5 @@ def misses_of_waves(verdict: Verdict, y: Array, believed: Array, rough: Array) -
     images = (model.to_components(fitted(fit, believed & ~held)) for fit in fits)
     edges, waves = (np.sqrt(np.abs(y - model.forward(x))[held]) for x in images)
     sums = waves.sum() + np.array([0, energy(waves - edges) ** 0.5])
-    return np.square((sums + FLOOR) / (edges.sum() + FLOOR))
+    share, higher = np.square((sums + FLOOR) / (edges.sum() + FLOOR)).tolist()
+    return share, higher - share

@@ -193,14 +193,17 @@ class Search:
             Descent("settling", 1, 0, round(100 / self._model.pace**3), np.inf if judging else 0),
         )
         everything, stillness = np.ones_like(self._used), Stillness(best.fit.x)
-        for k in range(self.trace.allows(stage.most)):
+        steps = self.trace.allows(stage.most)
+        for k in range(steps):
             # A higher threshold at first lets the rows that were held out reshape the image.
             point = replace(point, levels=best.levels * 1.25 ** max(min(3, stage.most - 1) - k, 0))
             point, change = self._step(point, stage, everything)
             self._hear(point, stage, everything)
             if stillness.reached(point.fit.x, change):
                 break
-        return replace(point, levels=best.levels), stillness.still
+        # A quick search has too few steps to stand still in, and need only run its course.
+        done = stillness.still or (self._model.pace > 1 and steps == stage.most)
+        return replace(point, levels=best.levels), done
 
     def _above_noise(self, point: Point, error: float | None) -> Point:
         """Held-out rows that are mostly noise, with an `error` near 1, hardly tell whether a fit

@@ -28,7 +28,8 @@ _STRIP = 2**17
 _PLACES = np.arange(SIDE)
 _COSINES = np.cos(np.pi * np.outer(_PLACES, _PLACES + 0.5) / SIDE) / 2
 _COSINES[0] /= 2**0.5
-_BASIS = _COSINES.astype(np.float32).ravel()
+_C1, _C2, _C3, _C4, _C5, _C6, _C7 = _COSINES[1:, 0].astype(np.float32)
+"""cos(kπ/16)/2: but for signs, the transform has no other entries."""
 
 
 def spectra(windows: Array) -> Array:
@@ -72,7 +73,7 @@ def shrunk(
         _deal(planes, rows, columns, given)
         scratch, tally = np.zeros((len(planes) + 4, _BATCH), np.float32), np.zeros(AREA + 1)
         starts = _starts(tuple(grids), across, length)
-        _shrink(given, sums, starts, windows, _BASIS, scales, sharing, table, scratch, tally)
+        _shrink(given, sums, starts, windows, scales, sharing, table, scratch, tally)
         _gather(sums, across, out, float(mix), top, bottom)
         return tally
 
@@ -131,24 +132,63 @@ def _gather(sums: Array, across: int, out: Array, mix: float, top: int, bottom: 
 
 
 @helper
-def _turn(source: Array, target: Array, basis: Array, down: int, across: int) -> None:
-    """Transform the windows along their rows, and transpose them. Entry (u, k) of the transform is
-    at u × down + k × across."""
+def _turn(source: Array, target: Array, inverse: bool) -> None:
+    """Transform the windows along their rows, and transpose them. Even frequencies see only the
+    sums of mirrored pixels, and odd ones their differences, which halves the work."""
     for line in range(SIDE):
-        at = line * SIDE * LANES
-        for half in range(2):
-            a, b, c, d = splat(0), splat(0), splat(0), splat(0)
-            for k in range(SIDE):
-                row, first = load(source, at + k * LANES), np.uint64(4 * half * down + k * across)
-                step = np.uint64(down)
-                a, b = a + splat(basis[first]) * row, b + splat(basis[first + step]) * row
-                first += step + step
-                c, d = c + splat(basis[first]) * row, d + splat(basis[first + step]) * row
-            to = (4 * half * SIDE + line) * LANES
-            store(target, to, a)
-            store(target, to + SIDE * LANES, b)
-            store(target, to + 2 * SIDE * LANES, c)
-            store(target, to + 3 * SIDE * LANES, d)
+        x, out, step = source[line * SIDE * LANES :], target[line * LANES :], SIDE * LANES
+        if inverse:
+            p, q, u, v = load(x, 0), load(x, 4 * LANES), load(x, 2 * LANES), load(x, 6 * LANES)
+            p, q, u, v = _even(p, q, u, v)
+            a, b, c, d = _odd(
+                load(x, LANES), load(x, 3 * LANES), load(x, 5 * LANES), load(x, 7 * LANES)
+            )
+            _unfold(out, 0, p + u, a)
+            _unfold(out, 1, q + v, b)
+            _unfold(out, 2, q - v, c)
+            _unfold(out, 3, p - u, d)
+        else:
+            (p, a), (q, b), (v, c), (u, d) = _fold(x, 0), _fold(x, 1), _fold(x, 2), _fold(x, 3)
+            p, q, u, v = _even(p + u, q + v, p - u, q - v)
+            store(out, 0, p)
+            store(out, 2 * step, u)
+            store(out, 4 * step, q)
+            store(out, 6 * step, v)
+            a, b, c, d = _odd(a, b, c, d)
+            store(out, step, a)
+            store(out, 3 * step, b)
+            store(out, 5 * step, c)
+            store(out, 7 * step, d)
+
+
+@helper
+def _fold(line: Array, k: int) -> tuple[Array, Array]:
+    near, far = load(line, k * LANES), load(line, (SIDE - 1 - k) * LANES)
+    return near + far, near - far
+
+
+@helper
+def _unfold(column: Array, k: int, even: Array, odd: Array) -> None:
+    store(column, k * SIDE * LANES, even + odd)
+    store(column, (SIDE - 1 - k) * SIDE * LANES, even - odd)
+
+
+@helper
+def _even(p: Array, q: Array, u: Array, v: Array) -> tuple[Array, Array, Array, Array]:
+    """Frequencies 0, 4, 2 and 6. Like `_odd`, it is symmetric, and so serves the inverse too."""
+    c2, c4, c6 = splat(_C2), splat(_C4), splat(_C6)
+    return c4 * (p + q), c4 * (p - q), c2 * u + c6 * v, c6 * u - c2 * v
+
+
+@helper
+def _odd(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array, Array, Array]:
+    c1, c3, c5, c7 = splat(_C1), splat(_C3), splat(_C5), splat(_C7)
+    return (
+        c1 * a + c3 * b + c5 * c + c7 * d,
+        c3 * a - c7 * b - c1 * c - c5 * d,
+        c5 * a - c1 * b + c7 * c + c3 * d,
+        c7 * a - c5 * b + c3 * c - c1 * d,
+    )
 
 
 @kernel
@@ -157,7 +197,6 @@ def _shrink(
     sums: Array,
     starts: Array,
     windows: int,
-    basis: Array,
     scales: Array,
     sharing: float,
     table: Array,
@@ -180,7 +219,7 @@ def _shrink(
                 for k in range(AREA):
                     store(own, k * LANES, load(given[plane], places[k] + first))
                 for turn in range(2):
-                    _turn(spare if turn else own, own if turn else spare, basis, SIDE, 1)
+                    _turn(spare if turn else own, own if turn else spare, False)
                 for k in range(AREA):
                     row = load(own, k * LANES)
                     before = load(energy, k * LANES) * splat(min(plane, 1))
@@ -211,7 +250,7 @@ def _shrink(
                     kept = load(own, k * LANES) * load(gains, k * LANES)
                     store(own, k * LANES, kept * weight if part < parts else weight)
                 for turn in range(2 * (part < parts)):
-                    _turn(spare if turn else own, own if turn else spare, basis, 1, SIDE)
+                    _turn(spare if turn else own, own if turn else spare, True)
                 for k in range(AREA):
                     at = places[k] + first
                     store(summed, at, load(summed, at) + load(own, k * LANES))

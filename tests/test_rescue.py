@@ -172,27 +172,28 @@ def test_a_burst_that_paints_a_pattern_gets_no_warning(rng):
     assert psnr(image, faulty) > 40
 
 
-def drawn_and_struck(number, operator, fault):
-    name, image = drawn(number)
-    clean, rng = (
-        measure(image, operator=operator, ratio=0.25, seed=1),
-        scenes.draws(name, operator, fault),
-    )
+def with_fault(name, image, operator, fault):
+    clean = measure(image, operator=operator, ratio=0.25, seed=1)
+    rng = scenes.draws(name, operator, fault)
     return image, scenes.struck(scenes.noisy(clean, rng), fault, rng)[0]
 
 
 @pytest.mark.parametrize(("number", "operator"), [(348, "gaussian"), (353, "dct")])
 def test_a_burst_that_was_missed_counts_as_one_fault(number, operator):
-    assert psnr(*drawn_and_struck(number, operator, "bursts")) > 40
+    assert psnr(*with_fault(*drawn(number), operator, "bursts")) > 40
 
 
 def test_a_rejected_value_has_no_pull_in_the_finish():
-    assert psnr(*drawn_and_struck(315, "hadamard", "10% spikes")) > 45
+    assert psnr(*with_fault(*drawn(315), "hadamard", "10% spikes")) > 45
 
 
 def test_waves_are_heard_though_the_other_rivals_agree():
-    assert psnr(*drawn_and_struck(370, "fourier", "10% spikes")) > 38
+    assert psnr(*with_fault(*drawn(370), "fourier", "10% spikes")) > 38
 
 
 def test_waves_that_predict_worse_than_edges_do_not_change_the_verdict():
-    assert psnr(*drawn_and_struck(342, "dct", "lines")) > 38
+    assert psnr(*with_fault(*drawn(342), "dct", "lines")) > 38
+
+
+def test_waves_that_only_tie_leave_a_settled_verdict_alone():
+    assert psnr(*with_fault("blob", scenes.targets()["blob"], "fourier", "30% spikes")) > 38

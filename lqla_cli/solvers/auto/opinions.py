@@ -105,11 +105,12 @@ class Trial:
         waves = fit.priors if fit.explains(~wrong) else None
         return Opinion(fit.x, wrong, fit.length(~wrong), errors, waves)
 
-    def refutes_waves(self, one: Opinion, other: Opinion) -> bool:
-        """Whether edges predict better beyond chance, in the rows that both opinions believe."""
+    def refutes_waves(self, one: Opinion, other: Opinion, settled: bool) -> bool:
+        """Whether edges predict better, in the rows that both opinions believe. A standard error
+        counts for them if their verdict is `settled`, and otherwise for the waves."""
         believed = ~(one.rejected | other.rejected)
         misses, error = misses_of_waves(self._verdict, self._y, believed, self.first.x)
-        return misses - error > TIE
+        return misses + (error if settled else -error) > TIE
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
         # Of two partners that differ, either may be the wrong one.

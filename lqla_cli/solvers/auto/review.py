@@ -165,7 +165,7 @@ class _Debate:
         trial, before = self.trial, self.best
         rival = trial.opinion(before, _WAVES)
         shorter = rival.waves is not None and rival.length <= before.length - _WAVES_LEAD
-        if not shorter or trial.refutes_waves(rival, before):
+        if not shorter or trial.refutes_waves(rival, before, self.settled):
             return
         for _ in range(_ROUNDS - 1):
             if self.is_slight(before.rejected != rival.rejected):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lqla_cli import measure
 from lqla_cli.sensing.hadamard import Hadamard
 
 _LETTERS = ("#### #..# ###. #...", "#... #..# #..# #...", "###. #### ###. #...")
@@ -98,6 +99,12 @@ def struck(measurements, fault, rng, size=None):
 def draws(*key):
     """A generator that depends only on the key."""
     return np.random.default_rng(zlib.crc32(repr(key).encode()))
+
+
+def fault_case(name, image, operator, fault):
+    """As `struck`, for a case of the benchmark of faults."""
+    clean, rng = measure(image, operator=operator, ratio=0.25, seed=1), draws(name, operator, fault)
+    return struck(noisy(clean, rng), fault, rng)
 
 
 def regular(n=128):

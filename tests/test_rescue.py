@@ -173,9 +173,7 @@ def test_a_burst_that_paints_a_pattern_gets_no_warning(rng):
 
 
 def with_fault(name, image, operator, fault):
-    clean = measure(image, operator=operator, ratio=0.25, seed=1)
-    rng = scenes.draws(name, operator, fault)
-    return image, scenes.struck(scenes.noisy(clean, rng), fault, rng)[0]
+    return image, scenes.fault_case(name, image, operator, fault)[0]
 
 
 @pytest.mark.parametrize(("number", "operator"), [(348, "gaussian"), (353, "dct")])

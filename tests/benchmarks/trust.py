@@ -73,9 +73,8 @@ def harm():
 
 
 def behind_told(name, operator, fault):
-    image, rng = scene(name, 256), draws(name, operator, fault)
-    clean = measure(image, operator=operator, ratio=0.25, seed=1)
-    faulty, told = scenes.struck(scenes.noisy(clean, rng), fault, rng)
+    image = scene(name, 256)
+    faulty, told = scenes.fault_case(name, image, operator, fault)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         own = min(psnr(image, faulty), 40)

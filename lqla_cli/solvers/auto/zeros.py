@@ -19,6 +19,8 @@ class Zeros:
         self._open = _scattered(zero, rows) if zero.any() and not self.step else np.False_
         self.doubted = np.flatnonzero(zero & self._open)
         """The zeros that may stand for lost readings. Any others are ordinary values."""
+        self._exact = _ties(y) if len(self.doubted) and rows.support is None else 1.0
+        """The most that honest zeros can be of all rows, since noise leaves no value exact."""
 
     def belief(self, standing: Array, fits: Array) -> Array:
         """In each doubted zero. `standing` is each row's squared prediction over its variance,
@@ -30,8 +32,15 @@ class Zeros:
         clear = stands_out(standing.astype(float) / 4) * self._open
         share = len(self.doubted) / np.count_nonzero(self._open)
         lost = min((clear[self.doubted].sum() + 10 * share) / (clear.sum() + 10), share)
+        lost = max(lost, share - self._exact)
         honest = fits[self.doubted] * min((share - lost) / (fits[self._open].mean() + FLOOR), 1)
         return honest / (honest + lost)
+
+
+def _ties(y: Array) -> float:
+    """The share of the other values whose size recurs."""
+    sizes = np.abs(y[y != 0])
+    return 1 - len(np.unique(sizes)) / max(len(sizes), 1)
 
 
 def _scattered(zero: Array, rows: Rows) -> Array:

@@ -17,6 +17,11 @@ def energy(values: Array) -> float:
     return float(np.einsum("i,i->", flat, flat))
 
 
+def squares(values: Array) -> Array:
+    """Of their moduli."""
+    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+
+
 def on_canvas(images: Array, shape: Shape) -> Array:
     """`(batch, height, width)` images at the top left of a zero canvas of `shape`."""
     if images.shape[1:] == shape:

@@ -129,11 +129,9 @@ def test_neither_waves_nor_cosines_round_off_a_noisy_square_wave(name, ratio, rn
     assert psnr(image, scenes.noisy(clean, rng, 0.05)) > 36
 
 
-def test_a_verdict_that_no_rival_seconds_gets_a_warning(rng):
-    image = wave(3.1, 3.4) * (np.hypot(*(np.indices((64, 64)) - 30)) < 24)
-    clean = scenes.noisy(measure(image, operator="hadamard", ratio=0.25), rng)
+def test_a_verdict_that_no_rival_seconds_gets_a_warning():
     with pytest.warns(LqlaWarning, match="could as well be errors"):
-        assert psnr(image, scenes.struck(clean, "30% spikes", rng)[0]) < 25
+        assert psnr(*with_fault(*drawn(2037), "hadamard", "30% spikes")) < 25
 
 
 def test_a_photograph_beside_a_bright_wall_is_not_taken_for_waves(tiny):

@@ -41,6 +41,8 @@ class Rows:
     """Whether a regular pattern in the scene may put its energy in one row alone."""
     grouped: Repeats | None = None
     """The families as `Repeats`, if the operator has those anyway."""
+    lines: tuple[Array, ...] = ()
+    """For patterns that are a product of one down the image and one across: the number of each."""
 
     @cached_property
     def repeats(self) -> Repeats:
@@ -68,6 +70,7 @@ class Rows:
             tuple(map(reordered, self.sweeps)),
             picked(self.support),
             self.gratings,
+            lines=tuple(line[kept] for line in self.lines),
         )
 
 
@@ -85,6 +88,7 @@ def on_grid(down: Array, across: Array, shape: Shape, places: tuple[Array, Array
             AS_STORED,
             *(stable_order(own).astype(np.int32) for own in lines if not _rises(own)),
         ),
+        lines=tuple(own.astype(np.min_scalar_type(max(shape))) for own in (down, across)),
     )
 
 

@@ -34,10 +34,13 @@ _SAMPLE = 4096
 
 
 class Honest:
-    """All sizes are squared moduli. `parts` is 1 for real values and 2 for complex ones."""
+    """All sizes are squared moduli. `parts` is 1 for real values and 2 for complex ones. A fit may
+    give so many `hints`: shapes of its own, in place of the prediction's square."""
 
-    def __init__(self, rows: Rows, count: int, parts: int) -> None:
+    def __init__(self, rows: Rows, count: int, parts: int, hints: int = 0) -> None:
         self.parts, self.freedom, self._dense = parts, _FREEDOM[rows.dense], rows.dense
+        if hints and not rows.dense:
+            self.freedom //= 2  # a guess at a variance is itself far off now and then
         self._neighbours = rows.neighbours if count >= WINDOW else None
         self._rows, self._count = rows, count
         self._sample = np.arange(0, count, count // _SAMPLE | 1)
@@ -45,7 +48,7 @@ class Honest:
             coarsest = smallest(rows.rank, _SAMPLE // 8)
             self._sample = np.union1d(self._sample, coarsest)
         self._changing = np.zeros(
-            ((not rows.dense) + (self._neighbours is not None), count), np.float32
+            ((hints or not rows.dense) + (self._neighbours is not None), count), np.float32
         )
         fixed = self._fixed_shapes(self._sample)
         self._fixed = len(fixed)
@@ -81,9 +84,13 @@ class Honest:
             total[members] += _parabola(factors, f[members])
         return total
 
-    def see(self, errors: Array, predicted: Array, vouched: Array) -> None:
+    def see(
+        self, errors: Array, predicted: Array, vouched: Array, hints: Array | None = None
+    ) -> None:
         """Take the shapes that change from these residuals and predictions."""
-        if not self._dense:
+        if hints is not None:
+            self._changing[: len(hints)] = hints
+        elif not self._dense:
             self._changing[0] = predicted
         if self._neighbours is not None:
             self._see_windows(errors, predicted, vouched, self._neighbours)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.model import Model
+from lqla_cli.arrays import Array, energy, squares
+from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.statistics import sample
 
 _SIDES, _RATIO = (16, 320), 0.6
@@ -17,8 +17,13 @@ _TALL = 60.0
 """A peak's energy over the geometric mean. Noise reaches that once in 20,000 frequencies."""
 POOR = 0.45
 """The `fit_error` from which the picture itself may be missing from the believed values."""
+_SOUND = 0.05
+"""A smaller one shows a sound fit, unless a few unmeasured rows may hold much."""
 _NARROW = 0.1
 """The most rows in a narrow band, as a share of all."""
+_PLATEAU, _AT = 0.7, 0.025
+"""The quantile of the bright pixels that gives the upper of two levels, since a blur dims them. And
+the share of their gap within which a pixel is at a level."""
 _BLURRED, _FEW, _CLEAN = 0.75, 0.9, 0.97
 """With the first share of its pixels in four of 16 shades, an image may be a blur of a few grey
 levels, and with the second it has a few. With the third in four of 64, no blur is left."""
@@ -33,6 +38,18 @@ def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
     """By its slopes, since any photograph's own energy lies in a few coarse frequencies. The less
     of the scene a fit has found, the less of that shows."""
     return _share_in_peaks(_slopes(model, x)) * (1 + min(fit_error or 0, 1)) > _PEAKS
+
+
+def may_be_stuck(model: Model, tuned: Tuned) -> bool:
+    """Whether the search may have ended on the blur of a simple scene. Under a white operator,
+    a poor fit hides the scene's kind."""
+    x, error = tuned.x, tuned.fit_error or 0
+    if not is_within_reach(model):
+        return False
+    if is_regular(model, x, error):
+        return not is_clean(model, x)
+    hidden = model.problem.operator.white and error > POOR
+    return hidden or (error > _SOUND and may_be_blurred(model, x))
 
 
 def has_peaks(model: Model, x: Array) -> bool:
@@ -76,6 +93,24 @@ def span_of(x: Array) -> float:
     return float(np.ptp(ends)) or 1.0
 
 
+def levels_of(x: Array) -> Array:
+    """`(2, channels, 1, 1)`: the colours of the dark and of the bright parts."""
+    pixels = sample(x.reshape(len(x), -1), 4096)
+    shades = np.abs(pixels).sum(axis=0) if np.iscomplexobj(x) else pixels.sum(axis=0)
+    order, spared = np.argsort(shades), len(shades) // 50
+    dark = np.searchsorted(shades[order], shades[order[[spared, -1 - spared]]].mean())
+    places = (1 - _PLATEAU) * dark, dark + _PLATEAU * (len(order) - dark)
+    near = (order[max(int(k) - spared, 0) : int(k) + spared + 1] for k in places)
+    return np.array([pixels[:, own].mean(axis=1) for own in near])[:, :, None, None]
+
+
+def purity(model: Model, x: Array) -> float:
+    """The share of the pixels that lie at one of those two levels."""
+    levels = levels_of(x := model.cropped(x))
+    nearest = squares(x - levels).sum(axis=1).min(axis=0)
+    return float(np.mean(nearest <= _AT**2 * energy(levels[1] - levels[0])))
+
+
 def is_light(x: Array) -> bool:
     return not np.iscomplexobj(x) and bool(x.mean() > 0)
 
@@ -105,9 +140,15 @@ def is_clean(model: Model, x: Array) -> bool:
     return _share_in_four(model, x, 64) > _CLEAN
 
 
+def is_finished(model: Model, x: Array) -> bool:
+    """Clean, or but for a little noise at two levels."""
+    return is_clean(model, x) or purity(model, x) > _CLEAN
+
+
 def is_purer(model: Model, x: Array, other: Array) -> bool:
-    """Whether `x` has under half as many pixels between its few levels."""
-    return 2 * (1 - _share_in_four(model, x, 16)) < 1 - _share_in_four(model, other, 16)
+    """Whether `x` has under half as many pixels between its few levels, or off its two."""
+    shares = [(_share_in_four(model, own, 16), purity(model, own)) for own in (x, other)]
+    return any(2 * (1 - own) < 1 - rival for own, rival in zip(*shares, strict=True))
 
 
 def has_few_levels(model: Model, x: Array) -> bool:

@@ -1,15 +1,16 @@
 """One account of the measurements: an image, a list of errors, and the nats that describe both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.solvers.auto.annealing import annealed
 from lqla_cli.solvers.auto.channels import Priors
-from lqla_cli.solvers.auto.looks import contrast, is_light, is_patterned, span_of
+from lqla_cli.solvers.auto.looks import contrast, is_light, is_patterned, purity, span_of
 from lqla_cli.solvers.auto.ripples import Ripples
-from lqla_cli.solvers.auto.simple import TIE, misses_of_waves
+from lqla_cli.solvers.auto.simple import TIE, misses_of_waves, nats_of_waves, priors_for_waves
 from lqla_cli.solvers.auto.variation import PRECISION, Terms, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import clip
@@ -97,13 +98,27 @@ class Trial:
             else Variation(model, self._y, self._span, stance.terms, self._light)
         )
         self._run(fit, start.rejected, stance, standing)
-        e = self._y - model.forward(model.to_components(fit.x))
-        wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
-        errors = self._cost(wrong, np.abs(e))
+        found = self._account(fit.x)
         if isinstance(fit, Variation):
-            return Opinion(fit.x, wrong, length(model, fit.x, e * ~wrong, self._scale), errors)
-        waves = fit.priors if fit.explains(~wrong) else None
-        return Opinion(fit.x, wrong, fit.length(~wrong), errors, waves)
+            return found
+        waves = fit.priors if fit.explains(~found.rejected) else None
+        return replace(found, picture=fit.length(~found.rejected), waves=waves)
+
+    def learned(self, waves: bool, start: Opinion | None = None, standing: bool = False) -> Opinion:
+        """By annealing, from the verdict of `start` or else afresh."""
+        model, rejected = self._model, None if start is None else start.rejected
+        found = self._account(x := annealed(self._verdict, self._span, waves, rejected, standing))
+        if not waves:
+            return found
+        return replace(found, picture=nats_of_waves(model, x), waves=priors_for_waves(model, x))
+
+    def _account(self, x: Array) -> Opinion:
+        """By its edges. Between two levels, no edge's height needs telling."""
+        model = self._model
+        e = self._y - model.forward(model.to_components(x))
+        wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
+        picture = length(model, x, e * ~wrong, self._scale) * (1 - purity(model, x) ** 4 / 2)
+        return Opinion(x, wrong, picture, self._cost(wrong, np.abs(e)))
 
     def refutes_waves(self, one: Opinion, other: Opinion, settled: bool) -> bool:
         """Whether edges predict better, in the rows that both opinions believe. A standard error

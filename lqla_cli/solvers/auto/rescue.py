@@ -8,15 +8,21 @@ from typing import NamedTuple
 
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.annealing import annealed, is_worth_annealing
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.ripples import Ripples
-from lqla_cli.solvers.auto.simple import TIE, fitted, misses_of_waves
+from lqla_cli.solvers.auto.simple import (
+    TIE,
+    fitted,
+    may_be_waves,
+    misses_of_waves,
+    nats_of_waves,
+    priors_for_waves,
+)
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 
-_ERROR = 0.05
-"""A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
 _CHANGES = (0.015, 0.04)
 """An image that lies nearer than this share of the range is no news. Waves alone suit few scenes,
 and must lie beyond the second."""
@@ -42,14 +48,9 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
     """A far better image than `tuned` has, if one is found. It may be made of `waves` only if
     they are allowed."""
     model = verdict.model
-    if not looks.is_within_reach(model):
+    if not looks.may_be_stuck(model, tuned):
         return None
-    if regular := looks.is_regular(model, tuned.x, tuned.fit_error):
-        doubtful = not looks.is_clean(model, tuned.x)
-    else:
-        doubtful = (tuned.fit_error or 0) > _ERROR and looks.may_be_blurred(model, tuned.x)
-    if not doubtful:
-        return None
+    regular = looks.is_regular(model, tuned.x, tuned.fit_error)
     believed, now = (verdict.belief > 0.5) | verdict.mended, model.to_channels(tuned.x)
     y, span = verdict.repaired(model.forward(tuned.x), verdict.belief), looks.span_of(now)
 
@@ -65,11 +66,21 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool) -> Lead | None:
     if not looks.is_clean(model, x):
         binary = fitted(Variation(model, y, span, TWO_LEVELS, looks.is_light(now)), believed)
         x = min(x, binary, key=nats) if looks.has_few_levels(model, binary) else x
+        hopeful = is_worth_annealing(model) and looks.may_be_blurred(model, binary)
+        if hopeful and not looks.is_clean(model, x):
+            learned = annealed(verdict, span, False, ~believed)
+            x = min(x, learned, key=nats) if looks.has_few_levels(model, learned) else x
     flat = looks.has_few_levels(model, x)
-    better = nats(x) < _LENGTHS[flat] * nats(now)
+    simple = flat or regular or looks.may_be_blurred(model, now)
+    better = simple and nats(x) < _LENGTHS[flat] * nats(now)
     if regular and not (flat and better) and looks.has_peaks(model, tuned.x):
         if not waves:
             return None
+        shortest = min(nats(x), nats(now))
+        if not looks.has_few_levels(model, now) and may_be_waves(model, now, shortest):
+            learned = annealed(verdict, span, True, ~believed)
+            if nats_of_waves(model, learned) < shortest:
+                return Lead(model.to_components(learned), priors_for_waves(model, learned))
         ripples = Ripples(model, y, span)
         if is_news(fitted(ripples, believed), _CHANGES[1]) or better:
             proved = ripples.explains(believed)

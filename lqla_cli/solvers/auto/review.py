@@ -11,10 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.annealing import is_worth_annealing
 from lqla_cli.solvers.auto.model import Tuned
-from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
+from lqla_cli.solvers.auto.opinions import ERROR, FIXED, Opinion, Stance, Trial
 from lqla_cli.solvers.auto.rescue import Lead
+from lqla_cli.solvers.auto.simple import may_be_waves
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
 from lqla_cli.solvers.auto.verdict import Verdict
 
@@ -22,6 +25,9 @@ _EXACT = Stance(FIXED, FIXED, EDGES)
 _GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
+_LEVELS = _BOLD._replace(terms=TWO_LEVELS)
+_NEAR = 0.25
+"""The share by which two ways of fitting may differ in the length of one picture."""
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
 _CLOSE = 12.0
@@ -41,9 +47,10 @@ _WAVES_LEAD = 50.0
 
 
 def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
-    """Review the verdict that gave `tuned`. If that changes it, return the image that proved it."""
+    """Review the verdict that gave `tuned`. If that changes it, or finds the scene's exact waves,
+    return the image that proved it."""
     model, absent = verdict.model, _absent(verdict)
-    if not _in_doubt(verdict, tuned.x, verdict.rejected & ~absent):
+    if not _in_doubt(verdict, tuned, verdict.rejected & ~absent):
         return None
     debate = _Debate(verdict, tuned.x, absent)
     regular = looks.is_regular(model, tuned.x, tuned.fit_error)
@@ -52,13 +59,18 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not ((provable or debate.has_flat_ground()) and debate.by_edges()):
         return None
     if not looks.is_clean(model, debate.best.x):
-        if regular or looks.may_be_blurred(model, debate.best.x):
+        if regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x):
             debate.by_levels()
-        if regular:
+            if is_worth_annealing(model):
+                debate.by_learning()
+        if regular and not looks.is_finished(model, debate.best.x):
             debate.by_waves()
+            debate.by_recurrence()
     verdict.contested = debate.contested()
     best, trial = debate.best, debate.trial
-    if debate.is_slight(~best.rejected - verdict.belief):
+    verdict.disputed &= not looks.is_finished(model, best.x)  # it has answered the appeal's doubts
+    exact = best.waves is not None and best.waves.kind is Recurrent
+    if debate.is_slight(~best.rejected - verdict.belief) and not exact:
         return None
     proof = model.to_components(best.x)
     errors = np.where(absent, np.inf, model.residuals(model.forward(proof)))
@@ -75,11 +87,11 @@ def _absent(verdict: Verdict) -> Array:
     return absent
 
 
-def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
+def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     """Not if a single error hardly matters, nor if the rows are all alike and so easy to judge."""
     if not suspects.any() or min(verdict.model.problem.shape) < 2:
         return False
-    model, errors = verdict.model, verdict.stakes()[0][suspects]
+    model, x, errors = verdict.model, tuned.x, verdict.stakes()[0][suspects]
     alike = model.problem.operator.white and not any(
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
@@ -93,7 +105,8 @@ def _in_doubt(verdict: Verdict, x: Array, suspects: Array) -> bool:
     if not signs and looks.is_within_reach(model):
         large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
         signs = large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
-    return bool(signs) and looks.is_regular(model, x)
+    stuck = model.problem.operator.white and looks.may_be_stuck(model, tuned)
+    return bool(signs) and (stuck or looks.is_regular(model, x))
 
 
 class _Debate:
@@ -150,15 +163,32 @@ class _Debate:
 
     def by_levels(self) -> None:
         """A rival counts only if its picture truly has them."""
-        rival = self.trial.opinion(self.best, _BOLD._replace(terms=TWO_LEVELS))
+        rival = self.trial.opinion(self.best, _LEVELS)
         if looks.has_few_levels(self._model, rival.x):
             if not self._agrees(rival):
-                rival = self.trial.opinion(rival, _BOLD._replace(terms=TWO_LEVELS))
-            if looks.is_purer(self._model, rival.x, self.best.x):
-                rival = replace(rival, picture=rival.picture / 2)  # no edge's height is told
+                rival = self.trial.opinion(rival, _LEVELS)
             self._rivals += [self.best, rival]
             self._challenge(rival)
             self.settled |= self.best is rival
+
+    def by_learning(self) -> None:
+        """Annealing draws any picture towards two levels, and counts only where it finds a few. Its
+        verdict must beat the best one as annealing describes that, and by an error's length too."""
+        model, trial, before = self._model, self.trial, self.best
+        rival = trial.learned(waves=False)
+        fits = looks.may_be_blurred(model, rival.x)
+        near = fits and rival.length < before.length + _NEAR * before.picture
+        self._rivals += [before, rival] if near else []
+        unfinished = looks.has_few_levels(model, before.x) and not looks.is_clean(model, before.x)
+        if self._agrees(rival):
+            if fits:
+                self._challenge(rival)
+        elif near or unfinished:
+            standing = trial.learned(waves=False, start=before, standing=True)
+            self._challenge(standing)
+            if near and rival.length + ERROR < standing.length - _LEAD * standing.picture:
+                self.best = rival
+        self.settled |= looks.is_finished(model, self.best.x)
 
     def by_waves(self) -> None:
         """Waves have a code of their own, so the best verdict is described anew to meet them."""
@@ -175,6 +205,19 @@ class _Debate:
         rival = standing if self._agrees(rival) else trial.opinion(rival, _WAVES, standing=True)
         self._rivals = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]
         self.best, self.settled = min(self._rivals, key=lambda own: own.length), True
+
+    def by_recurrence(self) -> None:
+        """Annealing finds straight waves exactly, and so has the lead over `Ripples`. Only rows on
+        a grid can tell a wave's loud rows from a run afresh."""
+        model, trial, before = self._model, self.trial, self.best
+        lead = _WAVES_LEAD * (before.waves is not None)
+        if not may_be_waves(model, before.x, before.picture + lead):
+            return
+        rivals = [trial.learned(waves=True, start=None if model.rows.lines else before)]
+        if model.rows.lines and lead and not self._agrees(rivals[0]):
+            rivals.insert(0, trial.learned(waves=True, start=before))
+        if (rival := min(rivals, key=lambda own: own.length)).length < before.length + lead:
+            self.best, self._rivals, self.settled = rival, rivals if lead else [before], True
 
     def contested(self) -> Array:
         """The size of the error at stake, in the rows that an unrefuted rival judges otherwise.

@@ -9,6 +9,7 @@ from lqla_cli.errors import LqlaError
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.haar_dct import HaarDct
+from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.priors.waves import Waves
 from lqla_cli.sensing.base import Problem
@@ -33,6 +34,7 @@ from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
 from lqla_cli.solvers.auto.rescue import Lead, rescued
 from lqla_cli.solvers.auto.review import reviewed
+from lqla_cli.solvers.auto.simple import nats_of_edges
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -46,9 +48,11 @@ _NEARLY_ALL = 0.9
 """Below this ratio, a white operator's linear image is too poor to guard against."""
 _TRIALS = 3
 """How often the verdict may be reached anew, before the fit and again after it."""
-_RESUMING, _RESUMING_STEPS = 0.2, 200
-"""The first level after a rescue, in shares of the picture's range: a higher one undoes it. And the
-most steps that follow."""
+_RESUMING, _STAYING = 0.2, 0.03
+"""The levels after a rescue, in shares of the picture's range: the first of a search, which removes
+strong noise, and one that keeps any picture."""
+_RESUMING_STEPS = 200
+"""The most steps that follow."""
 
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
@@ -92,7 +96,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
 
 def _gains_by_filter(prior: type[Prior], tol: float | None) -> bool:
     """With the paper's own prior, a tolerance asks for the stationary point itself."""
-    return prior in (HaarDct, Waves) or (prior.exact and tol is None)
+    return prior in (HaarDct, Waves, Recurrent) or (prior.exact and tol is None)
 
 
 def _tune(
@@ -148,6 +152,9 @@ def _resumed(
     """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
     tuner = _ByValidation(verdict, trace)
     first = tuner.resume(lead)
+    if verdict.ruling is None:  # the search took its own misses for noise
+        verdict.ruling = verdict.belief
+        verdict.judge(verdict.model.forward(first.x))
     if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
     done = lead.waves is not None or prior is CycleSpin
@@ -256,15 +263,28 @@ class _ByValidation:
         return self._search.result(best, judging=True)
 
     def resume(self, lead: Lead) -> Tuned:
-        """From an image that needs only its noise removed."""
+        """From an image that needs only its noise removed. A search for the level may lose a scene
+        that the rows barely settle, so edges also stay at a low one. The shorter result wins."""
         model, search, x = self._model, self._search, lead.x
         model.use(CycleSpin)
         model.priors = lead.waves or model.priors
-        model.adapt(x)
-        levels = np.full(len(x), _RESUMING * span_of(x[:1]))
-        descent = Descent("resuming", 0.9, 10, 60)
-        self._best = search.descend(Point(Fit.at(model, x), levels), descent)
-        return search.result(self._best, judging=False)
+        span = span_of(x[:1])
+
+        def at(level: float) -> Point:
+            model.adapt(x)
+            return Point(Fit.at(model, x), np.full(len(x), level * span))
+
+        self._best = search.descend(at(_RESUMING), Descent("resuming", 0.9, 10, 60))
+        tuned = search.result(self._best, judging=False)
+        if lead.waves is None:
+            priors, verdict = model.priors, search.verdict
+            model.use(CycleSpin)
+            stayed = search.result(point := at(_STAYING), judging=False)
+            if nats_of_edges(verdict, stayed.x, span) < nats_of_edges(verdict, tuned.x, span):
+                self._best = point
+                return stayed
+            model.priors = priors
+        return tuned
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
         model, search, best = self._model, self._search, self._best

@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy
+from lqla_cli.arrays import Array, energy, squares
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
@@ -51,12 +51,17 @@ _NONE = np.zeros(1, np.float32)
 
 
 class Trust:
-    """Of one channel. `bound` is the largest size that an honest value can have."""
+    """Of one channel. `bound` is the largest size that an honest value can have. `hints` are as
+    `Honest` takes them. A fit that gives some can predict any row, so no row is a pillar then."""
 
-    def __init__(self, y: Array, rows: Rows, bound: float, vouched: Array) -> None:
+    def __init__(self, y: Array, rows: Rows, bound: float, vouched: Array, hints: int = 0) -> None:
         m, parts = len(y), 1 + np.iscomplexobj(y)
         self._rows, self.vouched = rows, vouched
-        self.honest, self.sizes, self.runs = Honest(rows, m, parts), Sizes(), Runs(rows.sweeps, m)
+        self.honest, self.sizes, self.runs = (
+            Honest(rows, m, parts, hints),
+            Sizes(),
+            Runs(rows.sweeps, m),
+        )
         self._envelope = coarseness = _NONE + FLOOR**2
         if rows.rank is not None:
             coarseness = rows.rank**-_PEAK_FALL
@@ -81,14 +86,20 @@ class Trust:
         self._absorbing: Array = _NONE + 1
 
     def judge(
-        self, e: Array, predicted: Array, least: float, seen: Array | None, probing: bool
+        self,
+        e: Array,
+        predicted: Array,
+        least: float,
+        seen: Array | None,
+        probing: bool,
+        hints: Array | None = None,
     ) -> None:
         """`least` is a variance that the fit cannot resolve yet.
 
         For rows that the fit has `seen`, `e` is only an estimate, and errs on the small side.
         While `probing`, such a row may hide a far larger error, and is left out to find out.
         """
-        errors, power, least = _squares(e), _squares(predicted), least + self._zeros.step**2
+        errors, power, least = squares(e), squares(predicted), least + self._zeros.step**2
         errors += np.float32(FLOOR**1.5)
         if seen is not None:
             errors = self._as_if_unseen(errors, seen)
@@ -99,12 +110,12 @@ class Trust:
             # An edge or a point can put such a row off by the whole brightness of the picture.
             brightest = np.quantile(sample(power / support), 0.99)
             self._envelope = np.float32(max(brightest, FLOOR)) * support
-        self.honest.see(errors, power, self.vouched)
+        self.honest.see(errors, power, self.vouched, hints)
         if not self._rounds:
             self._start(power, least)
         self.honest.fit(errors, self._ordinary)
         self._expect(power, least, self._absorbing if probing else _NONE)
-        if not self._rounds and not self._rows.dense:
+        if not self._rounds and not self._rows.dense and hints is None:
             believed = errors * (self.belief > 0.5)
             large = np.flatnonzero(believed > _PILLAR * believed.sum())
             rates = self.sizes.table[c.LONE] + self.sizes.table[c.RUN] * self.inside.mean()
@@ -137,7 +148,7 @@ class Trust:
         """A prediction far above the envelope is unlikely itself, and no error would cancel it
         exactly. So a row that holds next to nothing refutes it, and misses by its own value."""
         far = np.flatnonzero(power > _INVENTED * self._envelope)
-        values = _squares(e[far] + predicted[far]) + np.float32(FLOOR**1.5)
+        values = squares(e[far] + predicted[far]) + np.float32(FLOOR**1.5)
         empty = (values < 9 * self.variance[far]) & (9 * values < power[far])
         errors[far[empty]] = values[empty]
 
@@ -186,8 +197,8 @@ class Trust:
         """Whether lone errors of about this size have been seen."""
         return bool(self._seen_alone(np.array([size**2]))[0])
 
-    def _seen_alone(self, squares: Array) -> Array:
-        return self.sizes.table[c.LONE, c.bins(squares)] > c.RARE
+    def _seen_alone(self, errors: Array) -> Array:
+        return self.sizes.table[c.LONE, c.bins(errors)] > c.RARE
 
     def novelties(self, accused: Array, sizes: Array) -> int:
         """How many faults that have not been seen it takes to give these rows errors of these
@@ -221,7 +232,3 @@ class Trust:
             )
         groups[self._zeros.doubted] = 0
         return groups * (self.errors < self._peaks.bound)
-
-
-def _squares(values: Array) -> Array:
-    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lqla_cli.arrays import Array
-from lqla_cli.solvers.auto.looks import spectrum
+from lqla_cli.solvers.auto.looks import levels_of, spectrum
 from lqla_cli.solvers.auto.model import Model
-from lqla_cli.solvers.statistics import clip, sample
+from lqla_cli.solvers.statistics import clip
 
 _STEPS, _CONVEX, _STAGE = 120, 15, 5
 """Of a fit; before the weights first change; and between their changes."""
@@ -23,10 +23,9 @@ _LAST = 0.04
 _DATA, GAMMA, _RELAXATION = 1.5, 30.0, 1.6
 """The weight of the measurements in ADMM, beside 1 for a usual term; the curvature at which they
 count as met; and the usual speeding of ADMM."""
-_LEVELS_FROM, _PLATEAU, _BETWEEN, _NEAR = 30, 0.7, 0.5, 0.2
-"""The step from which two levels attract; the quantile of the bright pixels that gives the upper
-one, since a blur dims them; the weight of a pixel between them, beside 1 outside; and the share of
-their gap at which that weight is halved."""
+_LEVELS_FROM, _BETWEEN, _NEAR = 30, 0.5, 0.2
+"""The step from which two levels attract; the weight of a pixel between them, beside 1 outside; and
+the share of their gap at which that weight is halved."""
 _COMPANY = 6.0
 """How much the rest of its row and column count towards keeping a cosine."""
 PRECISION = 0.02
@@ -106,13 +105,7 @@ class Variation:
         return clip(_off(pixels, self._levels), threshold * np.where(outside, 1, self._attraction))
 
     def _find_levels(self) -> None:
-        found = []
-        for plane in self._model.cropped(self.x):
-            pixels = sample(plane.ravel())
-            middle = np.quantile(pixels, [0.02, 0.98]).mean()
-            dark, bright = pixels[pixels <= middle], pixels[pixels >= middle]
-            found.append([np.quantile(dark, 1 - _PLATEAU), np.quantile(bright, _PLATEAU)])
-        self._levels, self._light = np.array(found, np.float32).T[..., None, None], 1.0
+        self._levels, self._light = np.sort(levels_of(self._model.cropped(self.x)), 0), 1.0
         near = _NEAR * (self._levels[1] - self._levels[0]) + 1e-20
         self._attraction = _BETWEEN * near / (near + np.abs(_off(self.x, self._levels)))
 

@@ -14,9 +14,10 @@ _WORTH = 0.1
 
 
 class Verdict:
-    """`belief` and `variance` are `(channels, m)`. A row with no measurement is never believed."""
+    """`belief` and `variance` are `(channels, m)`. A row with no measurement is never believed.
+    `judge` is to get so many `hints` of that shape."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, hints: int = 0) -> None:
         self.model, problem, rows = model, model.problem, model.rows
         if problem.acquired is not None:
             rows = replace(rows, sweeps=(problem.acquired, *rows.sweeps[1:]))
@@ -33,6 +34,7 @@ class Verdict:
         self.mended = np.zeros_like(self.vouched)
         """Rows that a review has rejected, though most of each one's value is the picture's."""
         self._estimates, self._largest = np.zeros(0, model.y.dtype), 0.0
+        self._hints = hints
         self.reopen()
 
     def overrule(self, believed: Array, errors: Array, largest: float) -> None:
@@ -48,19 +50,25 @@ class Verdict:
         """Forget all but who is vouched for."""
         model, known = self.model, self.model.known
         self.trusts = [
-            Trust(y[known], self._rows, float(bound), vouched[known].copy())
+            Trust(y[known], self._rows, float(bound), vouched[known].copy(), self._hints)
             for y, bound, vouched in zip(model.y, model.bounds, self.vouched, strict=True)
         ]
 
     def judge(
-        self, predicted: Array, least: float = 0.0, seen: Array | None = None, probing: bool = False
+        self,
+        predicted: Array,
+        least: float = 0.0,
+        seen: Array | None = None,
+        probing: bool = False,
+        hints: Array | None = None,
     ) -> Array:
         """`Trust.judge` for each channel. Returns the residuals."""
         model, known = self.model, self.model.known
         e = model.residuals(predicted)
-        for trust, own, values in zip(self.trusts, e, predicted, strict=True):
+        for k, trust in enumerate(self.trusts):
             mask = None if seen is None else seen[known]
-            trust.judge(own[known], values[known], least, mask, probing)
+            own = None if hints is None else hints[:, k, known]
+            trust.judge(e[k, known], predicted[k, known], least, mask, probing, own)
         self.variance = self.spread([trust.variance for trust in self.trusts], 1)
         self.belief = self.spread([trust.belief for trust in self.trusts], 0)
         if model.credulous:

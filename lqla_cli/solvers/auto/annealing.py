@@ -1,0 +1,192 @@
+"""A simple scene and its errors, found together under a `Field` that sharpens step by step.
+
+Under a Gaussian prior, the image and each row's prediction without itself are linear algebra:
+
+    (Q + AᴴBA)x = AᴴBy        pᵢ = (Ax)ᵢ − gᵢ/qᵢ
+
+g is the prior's force on each row, and q its stiffness there. The trust model judges the rows by
+those predictions. With Bᵢ = qᵢ times the odds that it is honest, a row then moves the image to
+about its posterior mean. So rows in doubt wait for a sharper prior, and none is decided early.
+"""
+
+import numpy as np
+
+from lqla_cli.arrays import Array, squares
+from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.field import Field
+from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.threads import serial_blas
+
+_SIDE = 200
+"""Of the largest square image. It takes as long as five other fits, which a texture has to wait out
+too, and a larger image has ample measurements for those."""
+_EPSILONS = np.geomspace(0.25, 0.015, 60)
+"""For each step, in shares of the picture's range. A quicker fall freezes more errors in."""
+_ROUNDS, _PROBES, _MEMORY = 4, 2, 0.8
+"""In each step: of conjugate gradients; the random images that measure q; and how much the earlier
+ones still count. More of the first two settle a few more scenes, and take as much longer."""
+_MEASURED = 0.6
+"""Rows that were not measured give way too, so a row meets only ratio/_MEASURED of q."""
+_CAUTION = 3.0
+"""The odds are divided by this, since an error that gets in is harder to find than a lost value."""
+_EXACT = 1e3
+"""A weight at which a row is met in full, beside 1 for the prior."""
+_OPENING, _SETTLING = 6, 3
+"""Rounds of the trust model before there is an image, and steps before it is asked again."""
+
+
+def is_worth_annealing(model: Model) -> bool:
+    shape = model.problem.shape
+    return looks.is_within_reach(model) and shape[0] * shape[1] <= _SIDE**2
+
+
+def annealed(
+    verdict: Verdict, span: float, waves: bool, rejected: Array | None, final: bool = True
+) -> Array:
+    """A picture of about this range, in channels, of `waves` or else of edges. The `rejected` rows
+    stay so if they are `final`, and else for half of the steps. Without them, it starts afresh."""
+    steps = len(_EPSILONS)
+    first = _SETTLING if rejected is None else steps if final else steps // 2
+    with serial_blas():
+        fit, judge = _Posterior(verdict.model, span, waves), _Judge(verdict)
+        belief = judge.opening() if rejected is None else (~rejected).astype(np.float32)
+        for k, epsilon in enumerate(_EPSILONS.tolist()):
+            predicted, variance = fit.step(belief)
+            if k >= first:
+                belief = judge.belief(predicted, variance, belief)
+            fit.field.learn(fit.x, epsilon * span)
+    return fit.x
+
+
+class _Judge:
+    """A trust model of its own, which is given two more shapes for the honest variance."""
+
+    def __init__(self, verdict: Verdict) -> None:
+        self._model = model = verdict.model
+        self._verdict = Verdict(model, hints=2)
+        if model.rows.dense:  # there only an appeal tells a picture's loud rows from a burst
+            self._verdict.vouched = verdict.vouched.copy()
+            self._verdict.reopen()
+        self._blank = model.forward(model.flat_image())
+        self._sizes = np.abs(model.residuals(self._blank)).astype(float)
+
+    def opening(self) -> Array:
+        """By the values alone. The smaller half are believed at first."""
+        belief = np.where(self._sizes <= np.median(self._sizes), 1, 0.3)
+        for _ in range(_OPENING):
+            belief = self.belief(self._blank, np.zeros(1), belief)
+        return belief
+
+    def belief(self, predicted: Array, variance: Array, before: Array) -> Array:
+        hints, lines = np.zeros((2, *predicted.shape), np.float32), self._model.rows.lines
+        hints[0], counted = variance, before.astype(float)
+        counted[:, self._model.mean_row] = 0
+        if lines:
+            hints[1] = [company(lines, *own) ** 2 for own in zip(self._sizes, counted, strict=True)]
+        self._verdict.judge(predicted, hints=hints)
+        return self._verdict.belief
+
+
+def company(lines: tuple[Array, ...], sizes: Array, weights: Array) -> Array:
+    """For each row, the size that the others in its two lines lead one to expect. A scene of bars,
+    squares or dots is nearly a product of one pattern down and one across, and so are these."""
+    factor, weighted, others = np.ones(len(sizes)), weights * sizes, []
+    for line in [own.astype(np.intp) for own in lines] * 3:
+        expected = weights * factor
+        found, total = (np.bincount(line, own)[line] for own in (weighted, expected))
+        factor = found / (total + 1e-9)
+        others.append((found - weighted) / (np.abs(total - expected) + 1e-9))
+    return np.abs(others[-1] * others[-2])
+
+
+class _Posterior:
+    """The likeliest image under the `field`, kept up as that and the beliefs change."""
+
+    def __init__(self, model: Model, span: float, waves: bool) -> None:
+        self._model, self.x = model, np.array(model.to_channels(model.flat_image()))
+        self.field = Field(self.x, model.problem.shape, span, waves)
+        self._bits, self._slack = np.random.PCG64(0), max(_MEASURED / model.ratio, 1)
+        families = model.rows.families
+        count = 1 if families is None else np.bincount(families)[families]
+        self._each = np.asarray(count / (1 + np.iscomplexobj(model.y)), np.float32)
+        """Turns a probe's energy in a row into that row's stiffness."""
+        self._open = sum(self._split(self._signs())[1] for _ in range(4 * _PROBES)) / (4 * _PROBES)
+        """For each cosine, about the share of it that the rows do not see."""
+        self._probed: list[Array] = []
+        self._odds: Array | None = None
+
+    def step(self, belief: Array) -> tuple[Array, Array]:
+        """Returns each row's prediction without itself, and about the variance of that."""
+        model, (q, unseen) = self._model, self._stiffness()
+        weights = q * self._damped_odds(belief)
+        pooled = weights if model.rows.families is None else model.rows.repeats.means(weights, _ONE)
+        seen = 1 / (q + pooled)
+
+        def preconditioned(r: Array) -> Array:
+            u = self._unmixed(r)
+            rest = looks.spectrum(unseen * looks.spectrum(r - self._adjoint(u)), inverse=True)
+            return rest + self._adjoint(self._inverse(seen * u - self._forward(rest)))
+
+        Ax, force = self._forward(self.x), self.field.force(self.x)
+        r = self._adjoint(weights * model.residuals(Ax)) - force
+        p, before = np.zeros_like(r), np.inf
+        for _ in range(_ROUNDS):
+            z = preconditioned(r)
+            p, before = z + _dot(r, z) / before * p, _dot(r, z) + 1e-30
+            Ap, Qp = self._forward(p), self.field.times(p)
+            length = before / (_dot(p, Qp) + _dot(Ap, weights * Ap) + 1e-20)
+            self.x, Ax, force = self.x + length * p, Ax + length * Ap, force + length * Qp
+            r -= length * (Qp + self._adjoint(weights * Ap))
+        return Ax - self._unmixed(force) * (self._slack / q), 1 / q
+
+    def _damped_odds(self, belief: Array) -> Array:
+        model, sure = self._model, np.float32(_EXACT)
+        odds = np.minimum((belief + 1e-15) / (1 - belief + 1e-9) / (_CAUTION * self._slack), sure)
+        odds[:, model.mean_row] = ~model.mean_lost[:, None] * sure**2
+        self._odds = odds if self._odds is None else np.sqrt(odds * self._odds)
+        return self._odds
+
+    def _stiffness(self) -> tuple[Array, Array]:
+        """q, and for each cosine the variance of the part that the rows do not see."""
+        whole = sum(self.field.spectra(), np.zeros(1, np.float32))
+        scale, count = float(np.exp(np.log(whole).mean())), _PROBES * (1 if self._probed else 4)
+        draws = zip(*(self._split(self.field.draw(self._signs)) for _ in range(count)), strict=True)
+        found = [sum(own[1:], own[0]) / (count * scale) for own in draws]
+        earlier = zip(self._probed or found, found, strict=True)
+        self._probed = rows, cosines = [_MEMORY * old + (1 - _MEMORY) * new for old, new in earlier]
+        unseen = (self._open + 1 / _EXACT) / (scale * cosines + whole / _EXACT)
+        return scale * rows * self._each + 1e-9, unseen
+
+    def _split(self, image: Array) -> tuple[Array, Array]:
+        """The energy of a random image in each row, and that of the rest in each cosine."""
+        u = self._unmixed(image)
+        rest = squares(looks.spectrum(image - self._adjoint(u))).mean(axis=0)
+        return squares(u).mean(axis=0), rest / (1 + np.iscomplexobj(image))
+
+    def _signs(self) -> Array:
+        """An image of random ones, in each of its parts."""
+        count = self.x.view(np.float32).size
+        bits = np.unpackbits(self._bits.random_raw(-(-count // 64)).view(np.uint8), count=count)
+        return (bits * np.float32(2) - 1).view(self.x.dtype).reshape(self.x.shape)
+
+    def _forward(self, x: Array) -> Array:
+        return self._model.forward(self._model.to_components(x))
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._model.to_channels(self._model.adjoint(y))
+
+    def _inverse(self, y: Array) -> Array:
+        """(AAᴴ)⁻¹y."""
+        return (1 + _EXACT) * self._model.relax(y, _EXACT)
+
+    def _unmixed(self, image: Array) -> Array:
+        """How much of each row's pattern it holds."""
+        return self._inverse(self._forward(image))
+
+
+_ONE = np.ones(1, np.float32)
+
+
+def _dot(a: Array, b: Array) -> float:
+    return float(np.vdot(a, b).real)

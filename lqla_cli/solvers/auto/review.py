@@ -105,8 +105,13 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     if not signs and looks.is_within_reach(model):
         large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
         signs = large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
-    stuck = model.problem.operator.white and looks.may_be_stuck(model, tuned)
-    return bool(signs) and (stuck or looks.is_regular(model, x))
+    if not signs:
+        return False
+    if model.problem.operator.white and looks.is_within_reach(model):
+        # There a poor fit hides the scene's kind.
+        error = tuned.fit_error or 0
+        return error > looks.POOR or looks.is_regular(model, x, error)
+    return looks.is_regular(model, x)
 
 
 class _Debate:

@@ -26,7 +26,7 @@ from lqla_cli.solvers.auto.finish import (
     without_inventions,
 )
 from lqla_cli.solvers.auto.hearings import appeal
-from lqla_cli.solvers.auto.looks import has_few_levels, is_purer, span_of
+from lqla_cli.solvers.auto.looks import has_few_levels, is_finished, is_purer, span_of
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
@@ -152,7 +152,8 @@ def _resumed(
     """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
     tuner = _ByValidation(verdict, trace)
     first = tuner.resume(lead)
-    if verdict.ruling is None:  # the search took its own misses for noise
+    if verdict.ruling is None and is_finished(verdict.model, first.x):
+        # The first search took its own misses for noise. Now nothing else is left.
         verdict.ruling = verdict.belief
         verdict.judge(verdict.model.forward(first.x))
     if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):

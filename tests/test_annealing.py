@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from lqla_cli import measure, recover, score
-from lqla_cli.priors.recurrence import dimensions
 from lqla_cli.solvers.auto.annealing import company
 from lqla_cli.solvers.auto.field import Field
 from tests import scenes
@@ -24,20 +23,13 @@ def test_a_fields_draws_have_its_precision_as_their_covariance(dtype, rng):
     image = (rng.random((1, 6, 8)) * (1 + 1j * white() if dtype is np.complex64 else 1)).astype(
         dtype
     )
-    field = Field(np.zeros_like(image), (5, 8), 1.0, waves=True)
+    field = Field(np.zeros_like(image), (5, 8), 1.0)
     for _ in range(3):
         field.learn(image, 0.2)
     Q = np.array([field.times(unit.reshape(1, 6, 8)).ravel() for unit in np.eye(48, dtype=dtype)]).T
     draws = np.array([field.draw(white).ravel() for _ in range(4000)])
     assert np.allclose(Q, Q.conj().T, atol=1e-4) and np.linalg.eigvalsh(Q).min() > 0
     assert np.abs(draws.T @ draws.conj() / 4000 - Q).max() < 0.06 * np.abs(Q).max()
-
-
-def test_waves_are_counted_whether_or_not_they_fit_the_frame():
-    i, j = np.indices((1, 60, 80))[1:]
-    assert dimensions(0.5 + 0.4 * np.cos(0.37 * j), 0.005) == 1 * 3
-    assert dimensions(0.5 + 0.4 * np.cos(0.37 * j + 0.21 * i), 0.005) == 3 * 3
-    assert dimensions(0.5 + 0.4 * np.cos(0.37 * j) + 0.001 * np.cos(j), 0.005) == 1 * 3
 
 
 def test_a_rows_lines_predict_its_size_without_it(rng):

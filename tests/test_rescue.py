@@ -106,7 +106,7 @@ def test_large_fringes_keep_the_skirts_of_their_peak(rng, monkeypatch):
 
 
 def test_a_photograph_with_spikes_is_spared_the_review(small, rng, monkeypatch):
-    monkeypatch.setattr(review._Debate, "by_edges", lambda _: pytest.fail("it was reviewed"))
+    monkeypatch.setattr(review.Debate, "by_edges", lambda _: pytest.fail("it was reviewed"))
     clean = scenes.noisy(measure(small, operator="hadamard"), rng)
     assert psnr(small, scenes.struck(clean, "10% spikes", rng)[0]) > 25
 
@@ -129,9 +129,9 @@ def test_neither_waves_nor_cosines_round_off_a_noisy_square_wave(name, ratio, rn
     assert psnr(image, scenes.noisy(clean, rng, 0.05)) > 36
 
 
-def test_a_verdict_that_no_rival_seconds_gets_a_warning():
+def test_a_rival_that_is_not_refuted_brings_a_warning():
     with pytest.warns(LqlaWarning, match="could as well be errors"):
-        assert psnr(*with_fault(*drawn(2037), "hadamard", "30% spikes")) < 25
+        assert psnr(*with_fault(*drawn(3089), "hadamard", "30% spikes")) < 25
 
 
 def test_a_photograph_beside_a_bright_wall_is_not_taken_for_waves(tiny):

@@ -1,7 +1,6 @@
 """A result that is not to be trusted says so. Tests elsewhere fail on any warning for good data."""
 
 import warnings
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.sensing.matrix import Matrix
 from tests import scenes
+from tests.drawn import drawn
 
 
 def warnings_of(measurements):
@@ -92,14 +92,12 @@ def test_a_nearly_blank_noisy_scene_is_no_misfit(rng):
 def test_a_verdict_that_could_go_either_way_is_said_to():
     """Which of these scenes is in doubt may turn on rounding, so one is enough."""
 
-    def is_doubted(name, operator):
-        rng = np.random.default_rng(zlib.crc32(repr((name, operator, "30% spikes")).encode()))
-        clean = measure(scenes.targets()[name], operator=operator, ratio=0.25, seed=1)
-        faulty, _ = scenes.struck(scenes.noisy(clean, rng), "30% spikes", rng)
+    def is_doubted(number, operator):
+        faulty, _ = scenes.fault_case(*drawn(number), operator, "10% spikes")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             recover(faulty)
         return any("could as well be errors" in str(own.message) for own in caught)
 
-    cases = ("barcode", "fourier"), ("barcode", "hadamard"), ("fringes", "hadamard")
+    cases = (3053, "hadamard"), (3065, "hadamard"), (3089, "fourier")  # bar codes out of focus
     assert any(is_doubted(*case) for case in cases)

@@ -4,8 +4,6 @@ A sum of r complex waves spans r dimensions in a window that slides along it, wh
 frequencies, and whether or not they fit the frame. The windows' covariance shows which.
 """
 
-import math
-
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
@@ -40,13 +38,6 @@ def precision(planes: Array, axis: int, floor: float) -> Array:
     for start in range(length - side + 1):
         total[start : start + side, start : start + side] += inverse
     return total
-
-
-@serial_blas()
-def dimensions(planes: Array, faint: float) -> int:
-    """About how many numbers describe the image's waves, but for those fainter than this."""
-    sizes = [np.linalg.eigvalsh(covariance(planes, axis)) for axis in (1, 2)]
-    return math.prod(max(int(np.sum(own > len(own) * faint**2)), 1) for own in sizes)
 
 
 class Recurrent(Prior):

@@ -88,7 +88,7 @@ def on_grid(down: Array, across: Array, shape: Shape, places: tuple[Array, Array
             AS_STORED,
             *(stable_order(own).astype(np.int32) for own in lines if not _rises(own)),
         ),
-        lines=tuple(own.astype(np.min_scalar_type(max(shape))) for own in (down, across)),
+        lines=tuple(own.astype(np.min_scalar_type(max(shape))) for own in places),
     )
 
 

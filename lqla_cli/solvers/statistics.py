@@ -42,6 +42,12 @@ def clip(e: Array, limit: Array | float) -> Array:
     return np.minimum(np.maximum(e, -limit), limit)
 
 
+def doubting(e: Array, scale: float) -> Array:
+    """Geman and McClure's weights, under which a miss far beyond `scale` has next to no pull. They
+    stay normal numbers, since smaller ones are slow."""
+    return 1 / (1 + np.minimum(np.abs(e) / scale, 100) ** 2) ** 2
+
+
 def mean_levels(y: Array, response: Array) -> Array:
     """For each channel, as a column: the weighted median of what each row says the image's mean
     is. `response` is what the rows read for an image of ones. NaN if none sees the mean."""

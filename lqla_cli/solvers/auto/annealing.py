@@ -15,6 +15,7 @@ from lqla_cli.arrays import Array, squares
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.field import Field
 from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.threads import serial_blas
 
@@ -41,21 +42,19 @@ def is_worth_annealing(model: Model) -> bool:
     return looks.is_within_reach(model) and shape[0] * shape[1] <= _SIDE**2
 
 
-def annealed(
-    verdict: Verdict, span: float, waves: bool, rejected: Array | None, final: bool = True
-) -> Array:
-    """A picture of about this range, in channels, of `waves` or else of edges. The `rejected` rows
-    stay so if they are `final`, and else for half of the steps. Without them, it starts afresh."""
-    steps = len(_EPSILONS)
-    first = _SETTLING if rejected is None else steps if final else steps // 2
-    with serial_blas():
-        fit, judge = _Posterior(verdict.model, span, waves), _Judge(verdict)
-        belief = judge.opening() if rejected is None else (~rejected).astype(np.float32)
-        for k, epsilon in enumerate(_EPSILONS.tolist()):
-            predicted, variance = fit.step(belief)
-            if k >= first:
-                belief = judge.belief(predicted, variance, belief)
-            fit.field.learn(fit.x, epsilon * span)
+@serial_blas()
+def annealed(verdict: Verdict, span: float, rejected: Array | None = None) -> Array:
+    """A picture of about this range, in channels. Without `rejected` rows, it judges afresh."""
+    fit, judge = _Posterior(verdict.model, span), None
+    if rejected is None:
+        belief = (judge := _Judge(verdict)).opening()
+    else:
+        belief = (~rejected).astype(np.float32)
+    for k, epsilon in enumerate(_EPSILONS.tolist()):
+        fit.step(belief)
+        if judge and k >= _SETTLING:
+            belief = judge.belief(*fit.predictions(), belief)
+        fit.field.learn(fit.x, epsilon * span)
     return fit.x
 
 
@@ -103,9 +102,9 @@ def company(lines: tuple[Array, ...], sizes: Array, weights: Array) -> Array:
 class _Posterior:
     """The likeliest image under the `field`, kept up as that and the beliefs change."""
 
-    def __init__(self, model: Model, span: float, waves: bool) -> None:
+    def __init__(self, model: Model, span: float) -> None:
         self._model, self.x = model, np.array(model.to_channels(model.flat_image()))
-        self.field = Field(self.x, model.problem.shape, span, waves)
+        self.field = Field(self.x, model.problem.shape, span)
         self._bits, self._slack = np.random.PCG64(0), max(_MEASURED / model.ratio, 1)
         families = model.rows.families
         count = 1 if families is None else np.bincount(families)[families]
@@ -116,12 +115,10 @@ class _Posterior:
         self._probed: list[Array] = []
         self._odds: Array | None = None
 
-    def step(self, belief: Array) -> tuple[Array, Array]:
-        """Returns each row's prediction without itself, and about the variance of that."""
+    def step(self, belief: Array) -> None:
         model, (q, unseen) = self._model, self._stiffness()
         weights = q * self._damped_odds(belief)
-        pooled = weights if model.rows.families is None else model.rows.repeats.means(weights, _ONE)
-        seen = 1 / (q + pooled)
+        seen = 1 / (q + pooled(weights, np.ones(1, np.float32), model.rows))
 
         def preconditioned(r: Array) -> Array:
             u = self._unmixed(r)
@@ -133,11 +130,17 @@ class _Posterior:
         p, before = np.zeros_like(r), np.inf
         for _ in range(_ROUNDS):
             z = preconditioned(r)
-            p, before = z + _dot(r, z) / before * p, _dot(r, z) + 1e-30
+            left = _dot(r, z) + 1e-30
+            p, before = z + left / before * p, left
             Ap, Qp = self._forward(p), self.field.times(p)
             length = before / (_dot(p, Qp) + _dot(Ap, weights * Ap) + 1e-20)
             self.x, Ax, force = self.x + length * p, Ax + length * Ap, force + length * Qp
             r -= length * (Qp + self._adjoint(weights * Ap))
+        self._rest = Ax, force, q
+
+    def predictions(self) -> tuple[Array, Array]:
+        """Of each row without itself, after a step, and about the variance of that."""
+        Ax, force, q = self._rest
         return Ax - self._unmixed(force) * (self._slack / q), 1 / q
 
     def _damped_odds(self, belief: Array) -> Array:
@@ -183,9 +186,6 @@ class _Posterior:
     def _unmixed(self, image: Array) -> Array:
         """How much of each row's pattern it holds."""
         return self._inverse(self._forward(image))
-
-
-_ONE = np.ones(1, np.float32)
 
 
 def _dot(a: Array, b: Array) -> float:

@@ -14,9 +14,10 @@ from lqla_cli.solvers.solution import Solution
 
 _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
-AT_STAKE = 0.03
-"""The same of the picture's, for values that could be judged either way."""
-_CROWD = 16
+_AT_STAKE, _DIM = 0.005, 0.03
+"""The same of the picture's, for values that could be judged either way. The picture counts as
+having at least this share of the energy of its peak in every pixel."""
+CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
 _MOST = 0.45
 """Near half, honest and wrong values cannot be told by which are more."""
@@ -33,7 +34,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
         return
     rejected, sizes = verdict.rejected, np.abs(model.y)
     possible = rejected & (sizes < 2 * model.bounds[:, None])
-    few = rejected.sum() < _CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
+    few = rejected.sum() < CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
     disputed = rejected & verdict.disputed & verdict.vouched.any()
     crowded = rejected[:, model.known].mean() > _MOST
@@ -53,8 +54,9 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             "compare the result of --outliers none"
         )
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
-        voice_a_tie(int(np.count_nonzero(verdict.contested)))
+        voice_a_tie(int(np.sum(verdict.contested > verdict.contested.max() / 3)))
     pillars = np.setdiff1d(verdict.pillars, model.mean_row)
+    pillars = pillars[~rejected[:, pillars].all(axis=0)]  # a review may have overruled them
     if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:
         notify(
             "a large value at a fine frequency was believed, on thin evidence, as by --outliers "
@@ -76,7 +78,7 @@ def _values(count: int, kind: str = "") -> str:
 
 def _worth_a_warning(x: Array) -> float:
     """An energy that shows beside both the picture's contrast and its brightness."""
-    return AT_STAKE * max(contrast(x), AT_STAKE * x.size * float(np.abs(x).max()) ** 2)
+    return _AT_STAKE * max(contrast(x), _DIM * x.size * float(np.abs(x).max()) ** 2)
 
 
 def _about_saturation(verdict: Verdict) -> None:
@@ -84,7 +86,7 @@ def _about_saturation(verdict: Verdict) -> None:
     railed = np.zeros(model.y.shape, bool)
     railed.flat[model.rails.places] = True
     count, rank = len(model.rails.places), model.rows.rank
-    if rank is not None and railed[:, smallest(rank, _CROWD)].mean() > _MUCH:
+    if rank is not None and railed[:, smallest(rank, CROWD)].mean() > _MUCH:
         notify(
             f"{count} values look saturated, and the coarsest rows are among them; those hold "
             "most of the picture, so it is probably wrong: lower the gain, and measure again"

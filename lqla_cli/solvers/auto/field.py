@@ -13,24 +13,24 @@ import numpy as np
 
 from lqla_cli.arrays import Array, Shape, squares
 from lqla_cli.priors.recurrence import LONGEST, precision
+from lqla_cli.solvers.auto.channels import parts_of
 from lqla_cli.solvers.auto.looks import levels_of, spectrum
 
 _SPREADS = np.array([1, 1, 1.5, 0.6, 0.5, 0.5], np.float32)
 """For the six terms, in the order above: the variance that counts as none, over ε²."""
 _FIRST = np.array([3, 3, 3, 0.1])
 """The weights before there is an image, for a range of 1. They are soon forgotten."""
+_SHADES, _HIDDEN = 128, 32.0
+"""The bins of the histogram. And each hidden level's weight beside it, if ε were their gap."""
 _LEAST = 0.01
 """The share that a term keeps, to grow from."""
-_FAVOUR = 4.0
-"""The factor on the waves' shares with which they take over. They then blur any edge."""
 
 
 class Field:
-    """On the canvas of `flat`, for an image of `shape`. It favours `waves`, or else edges."""
+    """On the canvas of `flat`, for an image of `shape`."""
 
-    def __init__(self, flat: Array, shape: Shape, span: float, waves: bool) -> None:
-        self._shape, self._favour = shape, np.repeat([1, _FAVOUR if waves else 1], [4, 2])
-        self._target, self._steps = np.zeros_like(flat), 0
+    def __init__(self, flat: Array, shape: Shape, span: float) -> None:
+        self._shape, self._target, self._steps = shape, np.zeros_like(flat), 0
         self._weights = np.zeros((4, 1, *flat.shape[1:]), np.float32)
         self._matrices: dict[int, tuple[Array, Array]] = {}
         """By axis, M and its Cholesky factor."""
@@ -68,15 +68,10 @@ class Field:
         place gets more of that, though only by the root, or the first to lead would take all."""
         spectra, x, floors = self.spectra(), self._cropped(x), _SPREADS * epsilon**2
         total = sum(spectra)
-        shares = (np.sqrt([np.mean(own / total) for own in spectra]) + _LEAST) * self._favour
+        shares = np.sqrt([np.mean(own / total) for own in spectra]) + _LEAST
         shares = (shares / shares.sum()).astype(np.float32)
-        sizes, levels = squares(_analysed(x)).mean(axis=1), levels_of(x)
-        dark, bright = 1 / (squares(x - levels).mean(axis=1) + floors[3])
-        weights = 1 / (sizes + floors[:4, None, None])
-        nearer = 1 / (1 + (bright / dark) ** 2)
-        dark, bright = nearer * dark, (1 - nearer) * bright
-        weights[3] = dark + bright
-        target = (dark * levels[0] + bright * levels[1]) / weights[3]
+        weights = 1 / (squares(_analysed(x)).mean(axis=1) + floors[:4, None, None])
+        target, weights[3] = _common_levels(x, epsilon, floors[3])
         self._place(shares[:4, None, None] * weights, target, 1 / floors[3])
         for axis in (1, 2) if self._steps % 2 == 0 else ():
             if x.shape[axis] <= LONGEST:
@@ -92,13 +87,38 @@ class Field:
 
     def _learn_waves(self, matrix: Array, axis: int) -> None:
         margin, kind = (0, self._target.shape[axis] - len(matrix)), self._target.dtype
-        both = (np.pad(own, margin).astype(kind) for own in (matrix, np.linalg.cholesky(matrix)))
-        self._matrices[axis] = matrix, _ = next(both), next(both)
+        factor = np.pad(np.linalg.cholesky(matrix), margin).astype(kind)
+        matrix = np.pad(matrix, margin).astype(kind)
+        self._matrices[axis] = matrix, factor
         diagonal = np.abs(spectrum(matrix[None])[0].diagonal())
         self._waves[axis - 1] = diagonal[:, None] if axis == 1 else diagonal
 
     def _cropped(self, x: Array) -> Array:
         return x[:, : self._shape[0], : self._shape[1]]
+
+
+def _common_levels(x: Array, epsilon: float, floor: float) -> tuple[Array, Array]:
+    """Where the image's own histogram draws each pixel, and how hard. A blur shows no levels, so
+    the two that it may hide count as well, while ε is large."""
+    levels = levels_of(x)
+    hidden = _HIDDEN * epsilon**2 / (squares(levels[1] - levels[0]).mean() + floor)
+    planes, ends = (
+        np.concatenate([parts_of(k) for k in own]) for own in (x, levels.swapaxes(0, 1))
+    )
+    targets, variances = np.empty_like(planes), np.empty_like(planes)
+    for k, plane in enumerate(planes):
+        shades = np.linspace(plane.min(), plane.max() + epsilon / _SHADES, _SHADES)
+        own, ours = (
+            np.rint(np.interp(v, shades, np.arange(_SHADES))).astype(int) for v in (plane, ends[k])
+        )
+        chances = np.bincount(own.ravel(), minlength=_SHADES) ** 2.0
+        chances = chances / chances.sum() + hidden * np.bincount(ours.ravel(), minlength=_SHADES)
+        near = 1 / ((shades[:, None] - shades) ** 2 + floor)
+        pulls = chances * near**2
+        targets[k] = plane + (pulls @ shades / pulls.sum(axis=1) - shades)[own]
+        variances[k] = (near @ chances / pulls.sum(axis=1))[own]
+    targets = targets[::2] + 1j * targets[1::2] if np.iscomplexobj(x) else targets
+    return targets, 1 / variances.mean(axis=0)
 
 
 def _along(matrix: Array, x: Array, axis: int) -> Array:

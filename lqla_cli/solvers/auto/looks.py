@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lqla_cli.arrays import Array, energy, squares
-from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import sample
 
 _SIDES, _RATIO = (16, 320), 0.6
@@ -17,8 +17,6 @@ _TALL = 60.0
 """A peak's energy over the geometric mean. Noise reaches that once in 20,000 frequencies."""
 POOR = 0.45
 """The `fit_error` from which the picture itself may be missing from the believed values."""
-_SOUND = 0.05
-"""A smaller one shows a sound fit, unless a few unmeasured rows may hold much."""
 _NARROW = 0.1
 """The most rows in a narrow band, as a share of all."""
 _PLATEAU, _AT = 0.7, 0.025
@@ -38,18 +36,6 @@ def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
     """By its slopes, since any photograph's own energy lies in a few coarse frequencies. The less
     of the scene a fit has found, the less of that shows."""
     return _share_in_peaks(_slopes(model, x)) * (1 + min(fit_error or 0, 1)) > _PEAKS
-
-
-def may_be_stuck(model: Model, tuned: Tuned) -> bool:
-    """Whether the search may have ended on the blur of a simple scene. Under a white operator,
-    a poor fit hides the scene's kind."""
-    x, error = tuned.x, tuned.fit_error or 0
-    if not is_within_reach(model):
-        return False
-    if is_regular(model, x, error):
-        return not is_clean(model, x)
-    hidden = model.problem.operator.white and error > POOR
-    return hidden or (error > _SOUND and may_be_blurred(model, x))
 
 
 def has_peaks(model: Model, x: Array) -> bool:

@@ -123,7 +123,15 @@ class Model(Operator):
         return self.to_channels(self._scaled(self.problem.operator.forward(x)))
 
     def adjoint(self, y: Array) -> Array:
-        return self.problem.operator.adjoint(self._scaled(self.to_components(y)))
+        return self.backward(self.to_components(y))
+
+    def read(self, planes: Array) -> Array:
+        """What the rows read for any number of images, each of one channel and without a canvas."""
+        return self._scaled(self.problem.operator.forward(on_canvas(planes, self.shape)))
+
+    def backward(self, y: Array) -> Array:
+        """`adjoint` for any number of single channels."""
+        return self.problem.operator.adjoint(self._scaled(y))
 
     def relax(self, e: Array, gamma: float) -> Array:
         """(I + γAAᴴ)⁻¹e."""

@@ -8,9 +8,18 @@ import numpy as np
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.annealing import annealed
 from lqla_cli.solvers.auto.channels import Priors
-from lqla_cli.solvers.auto.looks import contrast, is_light, is_patterned, purity, span_of
+from lqla_cli.solvers.auto.looks import (
+    contrast,
+    is_light,
+    is_patterned,
+    is_within_reach,
+    purity,
+    span_of,
+)
+from lqla_cli.solvers.auto.product import product
 from lqla_cli.solvers.auto.ripples import Ripples
-from lqla_cli.solvers.auto.simple import TIE, misses_of_waves, nats_of_waves, priors_for_waves
+from lqla_cli.solvers.auto.simple import TIE, misses_of_waves, priors_for_waves
+from lqla_cli.solvers.auto.tones import toned
 from lqla_cli.solvers.auto.variation import PRECISION, Terms, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import clip
@@ -27,6 +36,8 @@ _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more for each spike or run of a kind not yet seen."""
+_FREED = 0.01
+"""The share of the picture's energy that a product must win back, to be worth its fits."""
 _ERASING = 40.0
 """The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
 
@@ -59,7 +70,7 @@ class Trial:
     """Of the verdict that gave `x`. The `absent` rows are not on trial."""
 
     def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
-        self._model = model = verdict.model
+        self._verdict, self._model = verdict, (model := verdict.model)
         self.first = Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
         predicted = model.forward(x)
         e = model.residuals(predicted)
@@ -69,7 +80,10 @@ class Trial:
         errors = np.abs(self._y - predicted) * self.first.rejected
         self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
         """What is at stake in each row."""
-        self._span = span_of(self.first.x)
+        self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
+        self.second = self._by_product(e)
+        """Another verdict for the fits to start from."""
+        self._span = span_of((self.second or self.first).x)
         # Errors that were believed widen the range, and must not hide in a coarser description.
         self._scale = min(self._span, self._size / x[0].size ** 0.5 / PRECISION)
         # A value far larger than the errors that are known is the picture's.
@@ -82,12 +96,12 @@ class Trial:
         )
         self._prices[agreed] = FIXED
         self._prices[:, model.mean_row], self._prices[self._absent] = FIXED, 0
-        # Suspects that paint a pattern between them are twice as hard to believe wrong.
-        self._verdict, self._each = verdict, ERROR * (1 + is_patterned(model, e * suspects))
+        # Suspects that a product meets, or that paint a pattern, cost twice as much.
+        freed = self.first.rejected & ~(self.second or self.first).rejected
+        self._each = ERROR * (1 + (freed | is_patterned(model, e * suspects)))
         self._own = np.maximum(self._bounds, _BEYOND * errors)
         self._held = self._y - model.forward(model.flat_image())
         """What each row holds of the picture."""
-        self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
 
     def opinion(self, start: Opinion, stance: Stance, standing: bool = False) -> Opinion:
         """If `standing`, errors are free where `start` has them, and must be small elsewhere."""
@@ -104,28 +118,67 @@ class Trial:
         waves = fit.priors if fit.explains(~found.rejected) else None
         return replace(found, picture=fit.length(~found.rejected), waves=waves)
 
-    def learned(self, waves: bool, start: Opinion | None = None, standing: bool = False) -> Opinion:
-        """By annealing, from the verdict of `start` or else afresh."""
-        model, rejected = self._model, None if start is None else start.rejected
-        found = self._account(x := annealed(self._verdict, self._span, waves, rejected, standing))
-        if not waves:
-            return found
-        return replace(found, picture=nats_of_waves(model, x), waves=priors_for_waves(model, x))
+    def learned(self, standing: Opinion | None = None) -> Opinion:
+        """By annealing, under the `standing` verdict or else afresh."""
+        model = self._model
+        x = annealed(self._verdict, self._span, None if standing is None else standing.rejected)
+        e = self._residuals(x)  # annealing knows no largest error
+        return self._account(x + model.to_channels(model.least_squares(e - clip(e, self._own))))
+
+    def tones(self) -> Opinion | None:
+        """If a few straight waves explain the values."""
+        model = self._model
+        if not (found := toned(model, self._y, ~self._absent, self._span, self.largest)):
+            return None
+        e = self._residuals(found.x)
+        wrong = self._wrong(e)
+        missed = e - clip(e, self._own) * wrong
+        # Errors of new kinds would be the harmonics of some other regular scene.
+        if not found.explains(missed) or self._novelties(wrong, np.abs(e)) > 1:
+            return None
+        picture, errors = found.length(model, missed, self._scale), self._cost(wrong, np.abs(e))
+        return Opinion(found.x, wrong, picture, errors, priors_for_waves(model, found.x))
+
+    def gaps(self, one: Opinion, other: Opinion) -> Array:
+        """Between their values, in the rows that either rejects."""
+        gaps = self._residuals(one.x) - self._residuals(other.x)
+        return np.abs(gaps) * ((one.rejected | other.rejected) & ~self._absent)
+
+    def _by_product(self, e: Array) -> Opinion | None:
+        """If a product meets some of what was rejected, and takes no more errors in all."""
+        model, first, used = self._model, self.first, ~self._absent
+        if not (model.rows.lines and is_within_reach(model)):
+            return None
+        used[:, model.mean_row] = False
+        each = zip(self._y, used, strict=True)
+        fitted = [product(model.rows.lines, y, own, self._size) for y, own in each]
+        wrong = self._wrong((self._y - fitted) * used)
+        freed = e * (first.rejected & ~wrong)
+        if energy(freed) < _FREED * self._contrast or wrong.sum() > first.rejected.sum():
+            return None
+        return replace(
+            first, x=first.x + model.to_channels(model.least_squares(freed)), rejected=wrong
+        )
+
+    def _residuals(self, x: Array) -> Array:
+        return self._y - self._model.forward(self._model.to_components(x))
+
+    def _wrong(self, e: Array) -> Array:
+        return np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
 
     def _account(self, x: Array) -> Opinion:
         """By its edges. Between two levels, no edge's height needs telling."""
-        model = self._model
-        e = self._y - model.forward(model.to_components(x))
-        wrong = np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
+        model, e = self._model, self._residuals(x)
+        wrong = self._wrong(e)
         picture = length(model, x, e * ~wrong, self._scale) * (1 - purity(model, x) ** 4 / 2)
         return Opinion(x, wrong, picture, self._cost(wrong, np.abs(e)))
 
-    def refutes_waves(self, one: Opinion, other: Opinion, settled: bool) -> bool:
+    def refutes_waves(self, one: Opinion, other: Opinion, agreed: bool) -> bool:
         """Whether edges predict better, in the rows that both opinions believe. A standard error
-        counts for them if their verdict is `settled`, and otherwise for the waves."""
+        counts for them if their verdict is `agreed`, and otherwise for the waves."""
         believed = ~(one.rejected | other.rejected)
         misses, error = misses_of_waves(self._verdict, self._y, believed, self.first.x)
-        return misses + (error if settled else -error) > TIE
+        return misses + (error if agreed else -error) > TIE
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
         # Of two partners that differ, either may be the wrong one.
@@ -149,10 +202,12 @@ class Trial:
 
     def _cost(self, wrong: Array, sizes: Array) -> float:
         """The nats of these errors."""
-        verdict, accused = self._verdict, wrong & ~self.first.rejected
-        known = self._model.known
-        each = zip(verdict.trusts, accused[:, known], sizes[:, known], strict=True)
-        faults = sum(trust.novelties(rows, own) for trust, rows, own in each)
-        erased = energy(self._held * (accused & ~self._split)) / self._contrast
-        proof = _UNHEARD * faults + _ERASING * erased**2
-        return float(self._each * wrong.sum() + proof)
+        erased = energy(self._held * (wrong & ~self.first.rejected & ~self._split)) / self._contrast
+        proof = _UNHEARD * self._novelties(wrong, sizes) + _ERASING * erased**2
+        return float((self._each * wrong).sum() + proof)
+
+    def _novelties(self, wrong: Array, sizes: Array) -> int:
+        """The faults of kinds not yet seen."""
+        accused, known = wrong & ~self.first.rejected, self._model.known
+        each = zip(self._verdict.trusts, accused[:, known], sizes[:, known], strict=True)
+        return sum(trust.novelties(rows, own) for trust, rows, own in each)

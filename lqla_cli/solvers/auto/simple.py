@@ -5,14 +5,14 @@ from copy import copy
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.priors.recurrence import LONGEST, Recurrent, dimensions
+from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.solvers.auto import looks
-from lqla_cli.solvers.auto.annealing import is_worth_annealing
 from lqla_cli.solvers.auto.channels import Priors, parts_of
 from lqla_cli.solvers.auto.hearings import folds_of
 from lqla_cli.solvers.auto.honest import FLOOR
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.ripples import Ripples
+from lqla_cli.solvers.auto.tones import FAINT
 from lqla_cli.solvers.auto.variation import EDGES, Variation, length
 from lqla_cli.solvers.auto.verdict import Verdict
 
@@ -20,10 +20,6 @@ TIE = 1.1
 """Where both fits come near the noise, their misses differ by up to this factor."""
 _HELD = 10
 """One in so many rows is held out."""
-_FAINT, _PLAIN = 0.005, 0.05
-"""In shares of the picture's range: the least wave that counts, and that shows in a poor image."""
-_EACH = 25.0
-"""The nats for each dimension of a picture's waves. With fewer, a wedge passes for a ramp."""
 
 
 def fitted(fit: Variation | Ripples, believed: Array) -> Array:
@@ -40,25 +36,13 @@ def nats_of_edges(verdict: Verdict, x: Array, span: float) -> float:
     return length(model, model.to_channels(x), missed, span)
 
 
-def may_be_waves(model: Model, x: Array, nats: float) -> bool:
-    """Whether the plainest waves of `x`, in channels, take fewer nats than these."""
-    learnable = is_worth_annealing(model) and max(model.problem.shape) <= LONGEST
-    return learnable and nats_of_waves(model, x, _PLAIN) < nats
-
-
-def nats_of_waves(model: Model, x: Array, faint: float = _FAINT) -> float:
-    return _EACH * dimensions(model.cropped(x), faint * looks.span_of(x))
-
-
 def priors_for_waves(model: Model, x: Array) -> Priors:
     """They keep those of `x`, which is in channels."""
     own, planes = copy(model), model.cropped(x)
     own.use(Recurrent)
     for prior in own.priors.each:
         assert isinstance(prior, Recurrent)
-        prior.learn(
-            np.concatenate([parts_of(plane) for plane in planes]), _FAINT * looks.span_of(x)
-        )
+        prior.learn(np.concatenate([parts_of(plane) for plane in planes]), FAINT * looks.span_of(x))
     return own.priors
 
 

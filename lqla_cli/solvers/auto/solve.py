@@ -258,7 +258,8 @@ class _ByValidation:
 
     def first(self, start: Array) -> Tuned:
         descent = Descent("tuning", 0.9, 10, 150, self._search.rehearse(start))
-        best = self._search.descend(self._search.start(start), descent)
+        with self._search.verdict.holding():
+            best = self._search.descend(self._search.start(start), descent)
         if self._model.pace == 1:  # no other prior carries on from a quick search
             self._best = best
         return self._search.result(best, judging=True)

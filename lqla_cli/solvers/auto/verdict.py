@@ -1,5 +1,7 @@
 """The trust in all of a problem's channels, and the measurements as it would have them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -28,20 +30,23 @@ class Verdict:
         """Rows of runs that seemed to, whether or not that was proved."""
         self.belief = self.variance = np.ones(model.y.shape, np.float32)
         self.contested: Array = np.zeros((1, 1), np.float32)
-        """The size of the error at stake, in rows that a review could judge either way."""
+        """How far a rival that the review could not refute would move each value."""
         self.ruling: Array | None = None
         """Beliefs that are final, once a review has changed them."""
-        self.mended = np.zeros_like(self.vouched)
+        self.mended = self._estimated = np.zeros_like(self.vouched)
         """Rows that a review has rejected, though most of each one's value is the picture's."""
         self._estimates, self._largest = np.zeros(0, model.y.dtype), 0.0
-        self._hints = hints
+        self._hints, self._holding = hints, False
         self.reopen()
 
     def overrule(self, believed: Array, errors: Array, largest: float) -> None:
         """Believe just these rows, whatever a later fit says. No error is beyond `largest`."""
         values = self.model.y - errors
-        self.mended = ~believed & (np.abs(errors) < largest) & (np.abs(values) > largest)
-        self._estimates, self._largest = values[self.mended], largest
+        witnesses = believed.astype(np.float32)
+        alone = pooled(witnesses, witnesses, self.model.rows) < 0.5
+        self._estimated = alone & (np.abs(errors) < largest)
+        self._estimates, self._largest = values[self._estimated], largest
+        self.mended = self._estimated & (np.abs(values) > largest)
         self.vouched = believed & (self.vouched | (self.belief < 0.5))
         self.belief = self.ruling = believed.astype(np.float32)
         self.reopen()
@@ -139,6 +144,15 @@ class Verdict:
         e = self.model.residuals(predicted)
         values = predicted + pooled(e, believed, self.model.rows)
         if len(self._estimates):  # the review's estimate stands in for an impossible prediction
-            far = np.abs(self.model.y[self.mended] - values[self.mended]) > self._largest
-            values[self.mended] = np.where(far, self._estimates, values[self.mended])
+            own = self._estimated
+            far = np.abs(self.model.y[own] - values[own]) > self._largest
+            values[own] = np.where(far | self._holding, self._estimates, values[own])
         return values
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Let a review's estimates stand in for all predictions. A fit that starts from a high
+        threshold would lose what the rejected rows hold, and not find it again."""
+        self._holding = True
+        yield
+        self._holding = False

@@ -11,7 +11,7 @@ from lqla_cli.priors.registry import PRIORS
 from lqla_cli.sensing.base import Problem
 from lqla_cli.sensing.coils import Coils
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
-from lqla_cli.solvers.auto.doubts import AT_STAKE, voice_a_tie
+from lqla_cli.solvers.auto.doubts import voice_a_tie
 from lqla_cli.solvers.auto.mixing import lead_in
 from lqla_cli.solvers.coils.fit import GAMMA, Fit
 from lqla_cli.solvers.coils.hearing import appeal
@@ -39,6 +39,8 @@ _SETTLING = 14
 _LEAD, _RESHAPING = -0.6, 3.0
 """The `lead_of_cosines` from which `haar-dct` takes those steps, and how much higher its threshold
 starts, so that the image can leave what `cycle-spin` made of it."""
+_AT_STAKE = 0.03
+"""The share of the energy that contested values must have, to be worth a warning."""
 _BAND = 256
 """Places of about one rank whose residuals are compared with the noise together."""
 _RETURNED = 0.5
@@ -83,7 +85,7 @@ def solve_coils(
     images += problem.operator.adjoint(_beyond_noise(scan, x, y, known))
     residuals = problem.y - problem.operator.forward(images)
     contested = scan.verdict.contested & ~scan.verdict.believed
-    if energy(residuals[:, contested]) > AT_STAKE * energy(images):
+    if energy(residuals[:, contested]) > _AT_STAKE * energy(images):
         voice_a_tie(int(contested.sum()) * len(residuals))
     return Solution(
         x=images,

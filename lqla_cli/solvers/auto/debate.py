@@ -1,0 +1,157 @@
+"""The rival fits of a review, and the choice among them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from lqla_cli.arrays import Array, energy
+from lqla_cli.solvers.auto import looks
+from lqla_cli.solvers.auto.annealing import is_worth_annealing
+from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
+from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
+from lqla_cli.solvers.auto.verdict import Verdict
+
+_EXACT = Stance(FIXED, FIXED, EDGES)
+_GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
+"""At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
+_COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
+_LEVELS = _BOLD._replace(terms=TWO_LEVELS)
+_LEAD = 0.02
+"""How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
+_CLOSE = 0.2
+"""Two fits may differ by this share in the length of one picture, so a rival within it is not
+refuted. A photograph's rivals all come close, and count only if they are shorter."""
+_EACH_WAVE = 1.5
+"""A wave takes more to describe than its size, since it could have had any frequency."""
+_MATTERS = 0.1
+"""A change of the verdict is worth a new fit at this share of what is worth an appeal."""
+_ROUNDS = 3
+_WAVES_LEAD = 50.0
+"""The nats by which waves must be shorter than edges. Plain shading is short either way."""
+
+
+class Debate:
+    """The `best` of the opinions heard so far, on the verdict that gave `x`."""
+
+    def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
+        self._model, self._x, self.trial = verdict.model, x, Trial(verdict, x, absent)
+        self._matters = _MATTERS * verdict.stakes()[1]
+        self._simple = looks.is_regular(self._model, x)
+        self.best = self.trial.first
+        self._heard: list[Opinion] = []
+        self._bar = np.inf
+        """The length that another verdict must stay under."""
+        self._agreed = False
+        """Whether the last rivals all had the best verdict."""
+
+    def is_slight(self, changes: Array) -> bool:
+        return energy(changes * self.trial.sizes) <= self._matters
+
+    def has_flat_ground(self) -> bool:
+        """A photograph has none to prove a verdict on. In a small image, errors can hide it."""
+        small = looks.is_within_reach(self._model)
+        return looks.may_be_blurred(self._model, self._first_gentle.x if small else self._x)
+
+    @cached_property
+    def _first_gentle(self) -> Opinion:
+        return self.trial.opinion(self.trial.first, _GENTLE)
+
+    def by_edges(self) -> bool:
+        """Returns whether any rival disputes the verdict."""
+        model, trial, stances = self._model, self.trial, [_GENTLE, _BOLD]
+        if self._simple or not looks.has_few_levels(model, self._x):
+            stances.append(_COSINES)
+        cases = [(trial.first, stance) for stance in stances]
+        cases += [(trial.second, stance) for stance in (_GENTLE, _COSINES) if trial.second]
+        rivals = [self._first_gentle, *(trial.opinion(*case) for case in cases[1:])]
+        first = int(np.argmin([rival.length for rival in rivals]))
+        if all(map(self._agrees, rivals)):
+            self.best = rivals[first]
+            return False
+        # A rival's freedom alone shortens a photograph more than its verdict does. There, the
+        # present verdict gets as much.
+        self._simple |= looks.is_clean(model, rivals[first].x)
+        stance = _EXACT if self._simple else cases[first][1]
+        self.best = start = standing = trial.opinion(trial.first, stance, standing=True)
+        self._bar = standing.length - _LEAD * standing.picture
+        self._hear(standing, *rivals)
+        for _ in range(_ROUNDS - 1):
+            leader = _shortest(rivals)
+            # From a product's verdict, a rival may need another round before it wins.
+            hopeful = trial.second or self._agrees(leader)
+            if not hopeful or sum(map(self._agrees, rivals)) > 1 or self._agrees(leader, start):
+                break
+            start, rivals = leader, [trial.opinion(leader, own) for own in stances]
+            self._hear(*rivals)
+        self._agreed = all(map(self._agrees, rivals))
+        if self.best is not standing and looks.has_few_levels(model, self.best.x):
+            # A rival's shavings blur its image, and the search goes on from that.
+            self.best = replace(self.best, x=self._described(self.best).x)
+        return True
+
+    def by_levels(self) -> None:
+        model, trial = self._model, self.trial
+        self._hear_warily(trial.opinion(self.best, _LEVELS))
+        if is_worth_annealing(model):
+            self._hear_warily(trial.learned())
+            if looks.has_few_levels(model, x := self.best.x) and not looks.is_clean(model, x):
+                self._hear(trial.learned(self.best))
+
+    def by_tones(self) -> bool:
+        """Returns whether a few straight waves explain the values, and more briefly."""
+        model, x = self._model, self.best.x
+        # One Hadamard row may stand for a square wave or a sine.
+        wavy = looks.has_peaks(model, x) and not looks.has_few_levels(model, x)
+        rival = self.trial.tones() if wavy else None
+        if not rival or rival.length >= self.best.length:
+            return False
+        self.best = rival
+        return True
+
+    def by_waves(self) -> None:
+        """Waves have a code of their own, so the best verdict is described anew to meet them."""
+        trial, before = self.trial, self.best
+        rival = trial.opinion(before, _WAVES)
+        shorter = rival.waves is not None and rival.length <= before.length - _WAVES_LEAD
+        if not shorter or trial.refutes_waves(rival, before, self._agreed):
+            return
+        for _ in range(_ROUNDS - 1):
+            if self._agrees(rival, before):
+                break
+            before, rival = rival, trial.opinion(rival, _WAVES)
+        standing = trial.opinion(self.best, _WAVES, standing=True)
+        rival = standing if self._agrees(rival) else trial.opinion(rival, _WAVES, standing=True)
+        self._heard = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]
+        self.best = _shortest(self._heard)
+
+    def contested(self) -> Array:
+        """How far the unrefuted rival that differs most would move the values in doubt."""
+        best, bar = self.best, self.best.length + self._simple * _CLOSE * self.best.picture
+        gaps = [self.trial.gaps(own, best) for own in self._heard if own.length < bar]
+        return max(gaps, key=energy, default=np.zeros((1, 1), np.float32))
+
+    def _agrees(self, rival: Opinion, other: Opinion | None = None) -> bool:
+        return self.is_slight((other or self.best).rejected != rival.rejected)
+
+    def _described(self, rival: Opinion) -> Opinion:
+        return self.trial.opinion(rival, _EXACT, standing=True)
+
+    def _hear(self, *rivals: Opinion) -> None:
+        self._heard += rivals
+        leader = _shortest(rivals)
+        if leader.length < self.best.length and (leader.length < self._bar or self._agrees(leader)):
+            self.best = leader
+
+    def _hear_warily(self, rival: Opinion) -> None:
+        """A fit that draws any picture towards a few levels flatters its own verdict. Unless it
+        truly finds them, that counts only as the edges describe it."""
+        if not self._agrees(rival) and rival.length < self.best.length + self.best.picture:
+            self._hear(self._described(rival))
+        if self._agrees(rival) or looks.is_finished(self._model, rival.x):
+            self._hear(rival)
+
+
+def _shortest(opinions: Iterable[Opinion]) -> Opinion:
+    return min(opinions, key=lambda own: own.length)

@@ -32,6 +32,14 @@ def test_a_fields_draws_have_its_precision_as_their_covariance(dtype, rng):
     assert np.abs(draws.T @ draws.conj() / 4000 - Q).max() < 0.06 * np.abs(Q).max()
 
 
+def test_a_field_learns_an_exact_complex_wave():
+    i, j = np.indices((1, 64, 64))[1:]
+    image = (300 + 300 * np.exp(0.32j * i + 0.63j * j)).astype(np.complex64)
+    field = Field(np.zeros_like(image), (64, 64), 1.0)
+    field.learn(image, 0.015)
+    assert np.vdot(image, field.times(image)).real > 0
+
+
 def test_a_rows_lines_predict_its_size_without_it(rng):
     lines = tuple(np.indices((12, 9)).reshape(2, -1))
     sizes = np.outer(rng.uniform(1, 9, 12), rng.uniform(1, 9, 9)).ravel()

@@ -52,6 +52,14 @@ def test_crossed_fringes_of_any_shape_lose_their_spikes(rng):
     assert psnr(image, scenes.struck(clean, "10% spikes", rng)[0]) > 43
 
 
+def test_a_flat_colour_beside_fringes_gets_no_wave_from_a_spike(rng):
+    image = 0.5 + 0.4 * np.stack([fringes(3.3, 6.4), 0 * fringes(0, 0), fringes(-4.2, 2)], axis=2)
+    clean = scenes.noisy(measure(image, operator="fourier"), rng)
+    wrong = (rng.random(clean.y.shape) < 0.15) & (clean.rows > 0)
+    errors = rng.uniform(1.5, 4.5, wrong.shape) * rng.choice([-1, 1], wrong.shape) / clean.scale
+    assert psnr(image, replace(clean, y=clean.y + wrong * errors)) > 43
+
+
 def test_a_soft_checkerboards_harmonics_are_not_taken_for_errors_beside_waves():
     name, image = drawn(2037)
     assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 40

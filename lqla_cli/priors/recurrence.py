@@ -22,7 +22,8 @@ LONGEST = 1024
 def covariance(planes: Array, axis: int) -> Array:
     """Of the windows along axis 1 or 2."""
     lines = np.moveaxis(planes, axis, 0).reshape(planes.shape[axis], -1)
-    gram = (lines @ lines.conj().T).astype(np.result_type(lines, float)) / lines.shape[1]
+    lines = lines.astype(np.result_type(lines, float))  # or the result may not be positive
+    gram = lines @ lines.conj().T / lines.shape[1]
     side = max(round(_WINDOW * len(gram)), 1)
     shape, strides = (len(gram) - side + 1, side, side), (sum(gram.strides), *gram.strides)
     return as_strided(gram, shape, strides).mean(axis=0)

@@ -20,16 +20,17 @@ _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None
 _LEVELS = _BOLD._replace(terms=TWO_LEVELS)
 _LEAD = 0.02
 """How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
-_CLOSE = 0.2
-"""Two fits may differ by this share in the length of one picture, so a rival within it is not
-refuted. A photograph's rivals all come close, and count only if they are shorter."""
+_CLOSE = 20.0, 0.1
+"""Two fits may differ in the length of one picture by these nats and this share, so a rival within
+that is not refuted. A photograph's rivals all come close, and count only if they are shorter."""
 _EACH_WAVE = 1.5
 """A wave takes more to describe than its size, since it could have had any frequency."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
 _ROUNDS = 3
 _WAVES_LEAD = 50.0
-"""The nats by which waves must be shorter than edges. Plain shading is short either way."""
+"""The nats by which rigid waves may be longer than edges, and supple ones must be shorter. Plain
+shading is short either way."""
 
 
 class Debate:
@@ -93,19 +94,22 @@ class Debate:
 
     def by_levels(self) -> None:
         model, trial = self._model, self.trial
-        self._hear_warily(trial.opinion(self.best, _LEVELS))
+        rival = trial.opinion(self.best, _LEVELS)
+        if looks.has_few_levels(model, rival.x) and not self._agrees(rival):
+            rival = trial.opinion(rival, _LEVELS)
+        self._hear_warily(rival)
         if is_worth_annealing(model):
             self._hear_warily(trial.learned())
             if looks.has_few_levels(model, x := self.best.x) and not looks.is_clean(model, x):
                 self._hear(trial.learned(self.best))
 
     def by_tones(self) -> bool:
-        """Returns whether a few straight waves explain the values, and more briefly."""
+        """Returns whether a few straight waves explain the values, as briefly."""
         model, x = self._model, self.best.x
         # One Hadamard row may stand for a square wave or a sine.
         wavy = looks.has_peaks(model, x) and not looks.has_few_levels(model, x)
         rival = self.trial.tones() if wavy else None
-        if not rival or rival.length >= self.best.length:
+        if not rival or rival.length > self.best.length + _WAVES_LEAD:
             return False
         self.best = rival
         return True
@@ -126,9 +130,10 @@ class Debate:
         self._heard = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]
         self.best = _shortest(self._heard)
 
-    def contested(self) -> Array:
-        """How far the unrefuted rival that differs most would move the values in doubt."""
-        best, bar = self.best, self.best.length + self._simple * _CLOSE * self.best.picture
+    def contested(self, regular: bool) -> Array:
+        """How far the unrefuted rival that differs most would move the values in dispute."""
+        best = self.best
+        bar = best.length + (regular or self._simple) * (_CLOSE[0] + _CLOSE[1] * best.picture)
         gaps = [self.trial.gaps(own, best) for own in self._heard if own.length < bar]
         return max(gaps, key=energy, default=np.zeros((1, 1), np.float32))
 

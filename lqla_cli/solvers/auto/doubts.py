@@ -14,7 +14,7 @@ from lqla_cli.solvers.solution import Solution
 
 _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
-_AT_STAKE, _DIM = 0.005, 0.03
+_AT_STAKE, _DIM = 0.012, 0.03
 """The same of the picture's, for values that could be judged either way. The picture counts as
 having at least this share of the energy of its peak in every pixel."""
 CROWD = 16
@@ -56,7 +56,9 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
         voice_a_tie(int(np.sum(verdict.contested > verdict.contested.max() / 3)))
     pillars = np.setdiff1d(verdict.pillars, model.mean_row)
-    pillars = pillars[~rejected[:, pillars].all(axis=0)]  # a review may have overruled them
+    # After a review, pillars are known by their residuals, and may be small or overruled.
+    held = np.square(sizes[:, pillars] * ~rejected[:, pillars]).sum(axis=0)
+    pillars = pillars[held > _MUCH * contrast(solution.x / model.x_unit)]
     if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:
         notify(
             "a large value at a fine frequency was believed, on thin evidence, as by --outliers "

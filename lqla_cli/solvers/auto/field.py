@@ -2,9 +2,9 @@
 
     xᴴQx = Σ wⱼ|zⱼ|² + Σ columnsᴴ M₁ columns + Σ rowsᴴ M₂ rows
 
-z are the steps down and across, the corners, and each pixel's distance from the nearer of two
-levels. With w = share/(|z|² + ε²), each has a heavy tail: what is above ε is let go, and all else
-pressed flat. M₁ and M₂ do the same for the waves along each axis.
+z are the steps down and across, the corners, and each pixel's distance from the image's
+common levels. With w = share/(|z|² + ε²), each has a heavy tail: what is above ε is let go, and all
+else pressed flat. M₁ and M₂ do the same for the waves along each axis.
 """
 
 from collections.abc import Callable
@@ -111,7 +111,7 @@ def _common_levels(x: Array, epsilon: float, floor: float) -> tuple[Array, Array
         own, ours = (
             np.rint(np.interp(v, shades, np.arange(_SHADES))).astype(int) for v in (plane, ends[k])
         )
-        chances = np.bincount(own.ravel(), minlength=_SHADES) ** 2.0
+        chances = np.bincount(own.ravel(), minlength=_SHADES) ** 2.0  # which sharpens the peaks
         chances = chances / chances.sum() + hidden * np.bincount(ours.ravel(), minlength=_SHADES)
         near = 1 / ((shades[:, None] - shades) ** 2 + floor)
         pulls = chances * near**2

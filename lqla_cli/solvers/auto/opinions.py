@@ -140,9 +140,9 @@ class Trial:
         return Opinion(found.x, wrong, picture, errors, priors_for_waves(model, found.x))
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
-        """Between their values, in the rows that either rejects."""
+        """Between their values, in the rows that they judge differently."""
         gaps = self._residuals(one.x) - self._residuals(other.x)
-        return np.abs(gaps) * ((one.rejected | other.rejected) & ~self._absent)
+        return np.abs(gaps) * (one.rejected != other.rejected)
 
     def _by_product(self, e: Array) -> Opinion | None:
         """If a product meets some of what was rejected, and takes no more errors in all."""

@@ -94,13 +94,13 @@ class _Pursuit:
         for k in range(_MOST + 1):
             fit = min((self._added(best, *own) for own in self._peaks(best)), key=self._length)
             faint = abs(fit.weights[k]) < FAINT / PRECISION * self._finest
-            if k and (faint or self._length(fit) >= self._length(best)):
+            if faint or self._length(fit) >= self._length(best):
                 return best
             best = fit
         return None
 
     def _peaks(self, fit: _Fit) -> list[tuple[Array, complex]]:
-        """The frequency and amplitude of the strongest wave in what is missed. Errors hide a faint
+        """The frequency of the strongest wave in what is missed, and its peak. Errors hide a faint
         one, and a strong one's rows look like errors, so several scales are tried."""
         from scipy import fft
 
@@ -113,6 +113,7 @@ class _Pursuit:
         return [(((place + shape) % (2 * shape) - shape) / 2, own) for place, own in found.items()]
 
     def _added(self, before: _Fit, frequency: Array, peak: complex) -> _Fit:
+        """With one more wave, and all of them fitted anew."""
         phase = np.angle(peak) - frequency @ [angles[0] for angles in self._angles]
         fit = self._at(np.r_[before.frequencies, [frequency]], np.r_[before.phases, phase])
         scales = np.geomspace(abs(peak) + self._finest, self._finest, _SCALES)

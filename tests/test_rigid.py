@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from lqla_cli import measure, recover, score
 from lqla_cli.solvers.auto.product import product
@@ -63,6 +64,14 @@ def test_a_flat_colour_beside_fringes_gets_no_wave_from_a_spike(rng):
 def test_a_soft_checkerboards_harmonics_are_not_taken_for_errors_beside_waves():
     name, image = drawn(2037)
     assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 40
+
+
+def test_a_wedge_of_fine_steps_is_not_taken_for_a_ramp(rng):
+    image = np.broadcast_to(np.arange(128) * 12 // 128 / 11, (128, 128))
+    image = gaussian_filter(image, 1)
+    clean = scenes.noisy(measure(image, operator="fourier", seed=1), rng)
+    result = recover(scenes.struck(clean, "10% spikes", rng)[0])
+    assert result.report.get("prior_kept") != "waves" and score(image, result.image).psnr_db > 38
 
 
 def test_the_search_keeps_what_the_review_found_in_the_rejected_rows():

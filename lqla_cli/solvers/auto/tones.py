@@ -22,8 +22,9 @@ _EACH = 25.0
 """The nats that describe one wave's four numbers."""
 FAINT = 0.005
 """The least wave that counts, in shares of the picture's range."""
-_CLEAR, _LEFT = 6.0, 0.003
-"""A value stands out from so many deviations, and such values may hold this share of the energy."""
+_CLEAR, _LEFT = 6.0, 0.001
+"""A value stands out from so many deviations, and such values may hold this share of the energy.
+With more, a wedge of fine steps passes for a ramp."""
 _MOST = 4
 """More waves are supple enough to take in errors."""
 _SCALES = 8

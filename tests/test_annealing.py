@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 from lqla_cli import measure, recover, score
+from lqla_cli.penalties import L1
+from lqla_cli.priors.base import Layout
+from lqla_cli.priors.kinds import Kinds, Patches
 from lqla_cli.solvers.auto.annealing import company
+from lqla_cli.solvers.auto.channels import shrinkage_of
 from lqla_cli.solvers.auto.field import Field
 from tests import scenes
 from tests.drawn import drawn
@@ -17,27 +21,35 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])
 def test_a_fields_draws_have_its_precision_as_their_covariance(dtype, rng):
-    def white():
-        return rng.choice(np.float32([-1, 1]), (1, 6, 8)).astype(dtype)
-
-    image = (rng.random((1, 6, 8)) * (1 + 1j * white() if dtype is np.complex64 else 1)).astype(
-        dtype
-    )
-    field = Field(np.zeros_like(image), (5, 8), 1.0)
-    for _ in range(3):
-        field.learn(image, 0.2)
-    Q = np.array([field.times(unit.reshape(1, 6, 8)).ravel() for unit in np.eye(48, dtype=dtype)]).T
-    draws = np.array([field.draw(white).ravel() for _ in range(4000)])
-    assert np.allclose(Q, Q.conj().T, atol=1e-4) and np.linalg.eigvalsh(Q).min() > 0
-    assert np.abs(draws.T @ draws.conj() / 4000 - Q).max() < 0.06 * np.abs(Q).max()
+    image = rng.random((1, 8, 18), np.float32).view(dtype)[:, :, :9]
+    field, parts = Field(image, (7, 9), 0.2, rng), image.itemsize // 4
+    units = np.eye(72 * parts, dtype=np.float32).view(dtype).reshape(-1, *image.shape)
+    Q = np.array([field.times(unit).view(np.float32).ravel() for unit in units])
+    draws = np.array([field.draw().view(np.float32).ravel() for _ in range(4000)])
+    assert np.allclose(Q, Q.T, atol=1e-4) and np.linalg.eigvalsh(Q).min() > 0
+    scales = np.sqrt(np.outer(Q.diagonal(), Q.diagonal()))
+    assert np.abs((draws.T @ draws / 4000 - Q) / scales).max() < 0.1
 
 
-def test_a_field_learns_an_exact_complex_wave():
+def test_a_field_learns_an_exact_complex_wave(rng):
     i, j = np.indices((1, 64, 64))[1:]
     image = (300 + 300 * np.exp(0.32j * i + 0.63j * j)).astype(np.complex64)
-    field = Field(np.zeros_like(image), (64, 64), 1.0)
-    field.learn(image, 0.015)
-    assert np.vdot(image, field.times(image)).real > 0
+    assert np.vdot(image, Field(image, (64, 64), 0.015, rng).times(image)).real > 0
+
+
+def test_each_patch_of_a_tiling_is_its_kinds_mean(rng):
+    image = np.tile(rng.random((2, 2, 2), np.float32), (1, 20, 25))
+    kinds = Kinds(image, (40, 50), rng)
+    assert np.allclose(kinds.patches(image), kinds.means, atol=1e-5)
+    assert np.allclose(kinds.image(kinds.means), image * kinds.image(np.ones_like(kinds.means)))
+
+
+def test_an_images_own_patches_remove_noise_and_keep_soft_edges(rng):
+    image = drawn(4020)[1][None].astype(np.float32) / 255
+    prior, noise = Patches(Layout(3)), 0.05 * rng.standard_normal(image.shape, np.float32)
+    prior.learn(image)
+    found = prior.denoise(image + noise, shrinkage_of(L1().at_threshold(0.1))).x
+    assert (found - image).std() < noise.std() / 4
 
 
 def test_a_rows_lines_predict_its_size_without_it(rng):
@@ -57,6 +69,8 @@ def test_a_rows_lines_predict_its_size_without_it(rng):
         (2022, "hadamard", "10% spikes"),
         (2010, "dct", "30% spikes"),
         (2033, "dct", "lines"),
+        (3101, "hadamard", "30% spikes"),
+        (4020, "hadamard", "30% spikes"),
     ],
 )
 def test_a_regular_scenes_loud_rows_are_told_from_errors(number, operator, fault):
@@ -74,6 +88,12 @@ def test_the_search_keeps_the_picture_that_a_rescue_has_found(number, operator, 
     _, image = drawn(number)
     clean = measure(image, operator=operator, ratio=0.18, seed=1)
     assert psnr(image, scenes.noisy(clean, rng)) > 40
+
+
+def test_soft_bars_are_kept_by_their_own_patches(rng):
+    _, image = drawn(4025)
+    result = recover(scenes.noisy(measure(image, ratio=0.18, seed=1), rng))
+    assert score(image, result.image).psnr_db > 38 and result.parameters["prior_kept"] == "patches"
 
 
 def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):

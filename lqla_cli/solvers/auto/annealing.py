@@ -11,9 +11,9 @@ about its posterior mean. So rows in doubt wait for a sharper prior, and none is
 
 import numpy as np
 
-from lqla_cli.arrays import Array, squares
+from lqla_cli.arrays import Array, energy, squares
 from lqla_cli.solvers.auto import looks
-from lqla_cli.solvers.auto.field import Field
+from lqla_cli.solvers.auto.field import Field, signs_like
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -22,19 +22,21 @@ from lqla_cli.threads import serial_blas
 _SIDE = 200
 """Of the largest square image. It takes as long as five other fits, which a texture has to wait out
 too, and a larger image has ample measurements for those."""
-_EPSILONS = np.geomspace(0.25, 0.015, 60)
+_EPSILONS = np.geomspace(0.25, 0.015, 100)
 """For each step, in shares of the picture's range. A quicker fall freezes more errors in."""
-_ROUNDS, _PROBES, _MEMORY = 4, 2, 0.8
-"""In each step: of conjugate gradients; the random images that measure q; and how much the earlier
-ones still count. More of the first two settle a few more scenes, and take as much longer."""
+_HEAT = 0.4
+"""A random force shakes the image by this share of its posterior's deviation. A prior that is
+learned from the likeliest image alone only confirms it."""
+_ROUNDS, _MEMORY = 6, 0.8
+"""In each step: of conjugate gradients; and how much the earlier random images count towards q."""
 _MEASURED = 0.6
 """Rows that were not measured give way too, so a row meets only ratio/_MEASURED of q."""
-_CAUTION = 3.0
+_CAUTION = 10.0
 """The odds are divided by this, since an error that gets in is harder to find than a lost value."""
 _EXACT = 1e3
 """A weight at which a row is met in full, beside 1 for the prior."""
-_OPENING, _SETTLING = 6, 3
-"""Rounds of the trust model before there is an image, and steps before it is asked again."""
+_SETTLING = 6
+"""Rounds of the trust model before there is an image, and the last steps, which have no heat."""
 
 
 def is_worth_annealing(model: Model) -> bool:
@@ -43,18 +45,18 @@ def is_worth_annealing(model: Model) -> bool:
 
 
 @serial_blas()
-def annealed(verdict: Verdict, span: float, rejected: Array | None = None) -> Array:
-    """A picture of about this range, in channels. Without `rejected` rows, it judges afresh."""
-    fit, judge = _Posterior(verdict.model, span), None
-    if rejected is None:
+def annealed(verdict: Verdict, y: Array, span: float, believed: Array | None = None) -> Array:
+    """A picture of about this range, in channels. Unless told which of the values `y` are
+    `believed`, it judges them afresh."""
+    fit, judge = _Posterior(verdict.model, y), None
+    if believed is None:
         belief = (judge := _Judge(verdict)).opening()
     else:
-        belief = (~rejected).astype(np.float32)
+        belief = believed.astype(np.float32)
     for k, epsilon in enumerate(_EPSILONS.tolist()):
-        fit.step(belief)
-        if judge and k >= _SETTLING:
-            belief = judge.belief(*fit.predictions(), belief)
-        fit.field.learn(fit.x, epsilon * span)
+        found = fit.step(belief, epsilon * span, _HEAT * (k < len(_EPSILONS) - _SETTLING))
+        if judge and 2 * k >= _SETTLING:
+            belief = judge.belief(*found, belief)
     return fit.x
 
 
@@ -73,7 +75,7 @@ class _Judge:
     def opening(self) -> Array:
         """By the values alone. The smaller half are believed at first."""
         belief = np.where(self._sizes <= np.median(self._sizes), 1, 0.3)
-        for _ in range(_OPENING):
+        for _ in range(_SETTLING):
             belief = self.belief(self._blank, np.zeros(1), belief)
         return belief
 
@@ -100,23 +102,26 @@ def company(lines: tuple[Array, ...], sizes: Array, weights: Array) -> Array:
 
 
 class _Posterior:
-    """The likeliest image under the `field`, kept up as that and the beliefs change."""
+    """An image that follows the posterior, as the field and the beliefs change."""
 
-    def __init__(self, model: Model, span: float) -> None:
-        self._model, self.x = model, np.array(model.to_channels(model.flat_image()))
-        self.field = Field(self.x, model.problem.shape, span)
-        self._bits, self._slack = np.random.PCG64(0), max(_MEASURED / model.ratio, 1)
+    def __init__(self, model: Model, y: Array) -> None:
+        self._model, self._y, self.x = model, y, np.array(model.to_channels(model.flat_image()))
+        self._rng, self._slack = np.random.default_rng(0), max(_MEASURED / model.ratio, 1)
         families = model.rows.families
         count = 1 if families is None else np.bincount(families)[families]
         self._each = np.asarray(count / (1 + np.iscomplexobj(model.y)), np.float32)
-        """Turns a probe's energy in a row into that row's stiffness."""
-        self._open = sum(self._split(self._signs())[1] for _ in range(4 * _PROBES)) / (4 * _PROBES)
-        """For each cosine, about the share of it that the rows do not see."""
-        self._probed: list[Array] = []
+        """Turns a random image's energy in a row into that row's stiffness."""
+        white = [self._split(signs_like(self.x, self._rng)) for _ in range(_SETTLING)]
+        self._probed = [np.mean(own, axis=0) for own in zip(*white, strict=True)]
+        """`_split` for the recent fields, at unit size."""
+        self._open = self._probed[1]
         self._odds: Array | None = None
 
-    def step(self, belief: Array) -> None:
-        model, (q, unseen) = self._model, self._stiffness()
+    def step(self, belief: Array, epsilon: float, heat: float) -> tuple[Array, Array]:
+        """Returns the prediction of each row without itself, and about the variance of that."""
+        model = self._model
+        field = Field(self.x, model.problem.shape, epsilon, self._rng)
+        q, unseen = self._stiffness(shaking := field.draw())
         weights = q * self._damped_odds(belief)
         seen = 1 / (q + pooled(weights, np.ones(1, np.float32), model.rows))
 
@@ -125,22 +130,17 @@ class _Posterior:
             rest = looks.spectrum(unseen * looks.spectrum(r - self._adjoint(u)), inverse=True)
             return rest + self._adjoint(self._inverse(seen * u - self._forward(rest)))
 
-        Ax, force = self._forward(self.x), self.field.force(self.x)
-        r = self._adjoint(weights * model.residuals(Ax)) - force
+        Ax, force = self._forward(self.x), field.force(self.x)
+        r = self._adjoint(weights * model.rails.spare(self._y - Ax)) - force + heat * shaking
         p, before = np.zeros_like(r), np.inf
         for _ in range(_ROUNDS):
             z = preconditioned(r)
             left = _dot(r, z) + 1e-30
             p, before = z + left / before * p, left
-            Ap, Qp = self._forward(p), self.field.times(p)
+            Ap, Qp = self._forward(p), field.times(p)
             length = before / (_dot(p, Qp) + _dot(Ap, weights * Ap) + 1e-20)
             self.x, Ax, force = self.x + length * p, Ax + length * Ap, force + length * Qp
             r -= length * (Qp + self._adjoint(weights * Ap))
-        self._rest = Ax, force, q
-
-    def predictions(self) -> tuple[Array, Array]:
-        """Of each row without itself, after a step, and about the variance of that."""
-        Ax, force, q = self._rest
         return Ax - self._unmixed(force) * (self._slack / q), 1 / q
 
     def _damped_odds(self, belief: Array) -> Array:
@@ -150,28 +150,19 @@ class _Posterior:
         self._odds = odds if self._odds is None else np.sqrt(odds * self._odds)
         return self._odds
 
-    def _stiffness(self) -> tuple[Array, Array]:
+    def _stiffness(self, draw: Array) -> tuple[Array, Array]:
         """q, and for each cosine the variance of the part that the rows do not see."""
-        whole = sum(self.field.spectra(), np.zeros(1, np.float32))
-        scale, count = float(np.exp(np.log(whole).mean())), _PROBES * (1 if self._probed else 4)
-        draws = zip(*(self._split(self.field.draw(self._signs)) for _ in range(count)), strict=True)
-        found = [sum(own[1:], own[0]) / (count * scale) for own in draws]
-        earlier = zip(self._probed or found, found, strict=True)
-        self._probed = rows, cosines = [_MEMORY * old + (1 - _MEMORY) * new for old, new in earlier]
-        unseen = (self._open + 1 / _EXACT) / (scale * cosines + whole / _EXACT)
-        return scale * rows * self._each + 1e-9, unseen
+        scale = energy(draw) / draw.size
+        both = zip(self._probed, self._split(draw / scale**0.5), strict=True)
+        self._probed = rows, cosines = [_MEMORY * old + (1 - _MEMORY) * new for old, new in both]
+        return scale * rows * self._each + 1e-9, self._open / (scale * cosines)
 
     def _split(self, image: Array) -> tuple[Array, Array]:
-        """The energy of a random image in each row, and that of the rest in each cosine."""
+        """The energy of a random image in each row, and that of the rest in each cosine. A trace
+        of what the rows see stays in the rest, so that it is never zero."""
         u = self._unmixed(image)
-        rest = squares(looks.spectrum(image - self._adjoint(u))).mean(axis=0)
+        rest = squares(looks.spectrum(image - self._adjoint(u) * (1 - _EXACT**-0.5))).mean(axis=0)
         return squares(u).mean(axis=0), rest / (1 + np.iscomplexobj(image))
-
-    def _signs(self) -> Array:
-        """An image of random ones, in each of its parts."""
-        count = self.x.view(np.float32).size
-        bits = np.unpackbits(self._bits.random_raw(-(-count // 64)).view(np.uint8), count=count)
-        return (bits * np.float32(2) - 1).view(self.x.dtype).reshape(self.x.shape)
 
     def _forward(self, x: Array) -> Array:
         return self._model.forward(self._model.to_components(x))

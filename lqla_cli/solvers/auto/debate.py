@@ -93,15 +93,23 @@ class Debate:
         return True
 
     def by_levels(self) -> None:
+        """Two levels flatter their own verdict. Unless they are truly found, that counts only as
+        the edges describe it."""
         model, trial = self._model, self.trial
         rival = trial.opinion(self.best, _LEVELS)
         if looks.has_few_levels(model, rival.x) and not self._agrees(rival):
             rival = trial.opinion(rival, _LEVELS)
-        self._hear_warily(rival)
-        if is_worth_annealing(model):
-            self._hear_warily(trial.learned())
+        if not self._agrees(rival) and rival.length < self.best.length + self.best.picture:
+            self._hear(self._described(rival))
+        if self._agrees(rival) or looks.is_finished(model, rival.x):
+            self._hear(rival)
+
+    def by_annealing(self) -> None:
+        model = self._model
+        if is_worth_annealing(model) and not looks.is_clean(model, self.best.x):
+            self._hear(self.trial.learned())
             if looks.has_few_levels(model, x := self.best.x) and not looks.is_clean(model, x):
-                self._hear(trial.learned(self.best))
+                self._hear(self.trial.learned(self.best))
 
     def by_tones(self) -> bool:
         """Returns whether a few straight waves explain the values, as briefly."""
@@ -148,14 +156,6 @@ class Debate:
         leader = _shortest(rivals)
         if leader.length < self.best.length and (leader.length < self._bar or self._agrees(leader)):
             self.best = leader
-
-    def _hear_warily(self, rival: Opinion) -> None:
-        """A fit that draws any picture towards a few levels flatters its own verdict. Unless it
-        truly finds them, that counts only as the edges describe it."""
-        if not self._agrees(rival) and rival.length < self.best.length + self.best.picture:
-            self._hear(self._described(rival))
-        if self._agrees(rival) or looks.is_finished(self._model, rival.x):
-            self._hear(rival)
 
 
 def _shortest(opinions: Iterable[Opinion]) -> Opinion:

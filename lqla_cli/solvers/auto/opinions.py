@@ -60,6 +60,7 @@ class Opinion:
     """The nats that describe each."""
     waves: Priors | None = None
     """The priors that found the image, if a few waves explain the values."""
+    annealed: bool = False
 
     @property
     def length(self) -> float:
@@ -120,10 +121,11 @@ class Trial:
 
     def learned(self, standing: Opinion | None = None) -> Opinion:
         """By annealing, under the `standing` verdict or else afresh."""
-        model = self._model
-        x = annealed(self._verdict, self._span, None if standing is None else standing.rejected)
+        model, believed = self._model, None if standing is None else ~standing.rejected
+        x = annealed(self._verdict, model.y, self._span, believed)
         e = self._residuals(x)  # annealing knows no largest error
-        return self._account(x + model.to_channels(model.least_squares(e - clip(e, self._own))))
+        x += model.to_channels(model.least_squares(e - clip(e, self._own)))
+        return replace(self._account(x), annealed=True)
 
     def tones(self) -> Opinion | None:
         """If a few straight waves explain the values."""
@@ -131,7 +133,7 @@ class Trial:
         if not (found := toned(model, self._y, ~self._absent, self._span, self.largest)):
             return None
         e = self._residuals(found.x)
-        wrong = self._wrong(e)
+        wrong = self._wrong(e) & (self._prices < FIXED)
         missed = e - clip(e, self._own) * wrong
         # Errors of new kinds would be the harmonics of some other regular scene.
         if not found.explains(missed) or self._novelties(wrong, np.abs(e)) > 1:
@@ -141,7 +143,7 @@ class Trial:
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
         """Between their values, in the rows that they judge differently."""
-        gaps = self._residuals(one.x) - self._residuals(other.x)
+        gaps = self._model.forward(self._model.to_components(one.x - other.x))
         return np.abs(gaps) * (one.rejected != other.rejected)
 
     def _by_product(self, e: Array) -> Opinion | None:

@@ -38,6 +38,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if disputed and not toned and not looks.is_clean(model, debate.best.x):
         if regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x):
             debate.by_levels()
+            debate.by_annealing()
         if regular and not looks.is_finished(model, debate.best.x):
             debate.by_waves()
     best, verdict.contested = debate.best, debate.contested(regular)
@@ -49,7 +50,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     proof = model.to_components(best.x)
     errors = np.where(absent, np.inf, model.residuals(model.forward(proof)))
     verdict.overrule(~best.rejected, errors, debate.trial.largest)
-    return Lead(proof, best.waves)
+    return Lead(proof, best.waves, annealed=best.annealed)
 
 
 def _absent(verdict: Verdict) -> Array:
@@ -65,7 +66,8 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     """Not if a single error hardly matters, nor if the rows are all alike and so easy to judge."""
     if not suspects.any() or min(verdict.model.problem.shape) < 2:
         return False
-    model, x, errors = verdict.model, tuned.x, verdict.stakes()[0][suspects]
+    model, x, (errors, matters) = verdict.model, tuned.x, verdict.stakes()
+    errors = errors[suspects]
     alike = model.problem.operator.white and not any(
         trust.inside.max() > 0.5 or trust.variance.max() > _UNEVEN * np.median(trust.variance)
         for trust in verdict.trusts
@@ -74,7 +76,7 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     if not alike and np.median(errors) > _VISIBLE * contrast:
         return True
     # A few errors cannot vouch for each other. In a sharp scene, one fine row stands for many.
-    few = len(errors) < CROWD and errors.sum() > verdict.stakes()[1]
+    few = len(errors) < CROWD and errors.sum() > matters
     if few and not alike and looks.is_within_reach(model) and looks.has_few_levels(model, x):
         return True
     # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size, and

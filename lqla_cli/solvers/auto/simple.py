@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.priors.kinds import Patches
 from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.channels import Priors, parts_of
@@ -43,6 +44,16 @@ def priors_for_waves(model: Model, x: Array) -> Priors:
     for prior in own.priors.each:
         assert isinstance(prior, Recurrent)
         prior.learn(np.concatenate([parts_of(plane) for plane in planes]), FAINT * looks.span_of(x))
+    return own.priors
+
+
+def priors_for_patches(model: Model, x: Array) -> Priors:
+    """As `priors_for_waves`."""
+    own = copy(model)
+    own.use(Patches)
+    for prior, plane in zip(own.priors.each, model.cropped(model.to_components(x)), strict=True):
+        assert isinstance(prior, Patches)
+        prior.learn(parts_of(plane))
     return own.priors
 
 

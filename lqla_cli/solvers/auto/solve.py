@@ -9,6 +9,7 @@ from lqla_cli.errors import LqlaError
 from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.priors.haar_dct import HaarDct
+from lqla_cli.priors.kinds import Patches
 from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.priors.waves import Waves
@@ -34,7 +35,7 @@ from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
 from lqla_cli.solvers.auto.rescue import Lead, rescued
 from lqla_cli.solvers.auto.review import reviewed
-from lqla_cli.solvers.auto.simple import nats_of_edges
+from lqla_cli.solvers.auto.simple import nats_of_edges, priors_for_patches
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -96,7 +97,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
 
 def _gains_by_filter(prior: type[Prior], tol: float | None) -> bool:
     """With the paper's own prior, a tolerance asks for the stationary point itself."""
-    return prior in (HaarDct, Waves, Recurrent) or (prior.exact and tol is None)
+    return prior in (HaarDct, Waves, Recurrent, Patches) or (prior.exact and tol is None)
 
 
 def _tune(
@@ -134,16 +135,18 @@ def _reconsidered(
 ) -> tuple[Tuned, Lead | None]:
     """The search's result after the review, and any far better image to go on from."""
     model, resumable = verdict.model, trace.left > _RESUMING_STEPS
-    waves = prior is HaarDct or prior.costly
-    if trace.left > trace.iterations and (proof := reviewed(verdict, tuned)):
-        if resumable and (waves if proof.waves else has_few_levels(model, proof.x)):
+    any_prior = prior is HaarDct or prior.costly
+    if proof := reviewed(verdict, tuned) if trace.left > trace.iterations else None:
+        if resumable and (any_prior if proof.priors else has_few_levels(model, proof.x)):
             verdict.judge(model.forward(proof.x))
+            if any_prior and proof.annealed and not is_finished(model, proof.x):
+                proof = Lead(proof.x, priors_for_patches(model, model.to_channels(proof.x)))
             return tuned, proof
         start = coarse_band(proof.x) if isinstance(tuner, _ByMessages) else proof.x
         verdict.judge(model.forward(start))
         model.use(model.priors.kind)
         tuned = tuner.first(start)
-    return tuned, rescued(verdict, tuned, waves) if trace.left > _RESUMING_STEPS else None
+    return tuned, rescued(verdict, tuned, any_prior, proof) if trace.left > _RESUMING_STEPS else None
 
 
 def _resumed(
@@ -156,9 +159,9 @@ def _resumed(
         # The first search took its own misses for noise. Now nothing else is left.
         verdict.ruling = verdict.belief
         verdict.judge(verdict.model.forward(first.x))
-    if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):
+    if not (lead.proved if lead.priors else has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
-    done = lead.waves is not None or prior is CycleSpin
+    done = lead.priors is not None or prior is CycleSpin
     last = first if done else _refined(verdict, tuner, first, prior, trace)
     return first, replace(last, fit_error=tuned.fit_error)
 
@@ -269,7 +272,7 @@ class _ByValidation:
         that the rows barely settle, so edges also stay at a low one. The shorter result wins."""
         model, search, x = self._model, self._search, lead.x
         model.use(CycleSpin)
-        model.priors = lead.waves or model.priors
+        model.priors = lead.priors or model.priors
         span = span_of(x[:1])
 
         def at(level: float) -> Point:
@@ -278,7 +281,7 @@ class _ByValidation:
 
         self._best = search.descend(at(_RESUMING), Descent("resuming", 0.9, 10, 60))
         tuned = search.result(self._best, judging=False)
-        if lead.waves is None:
+        if lead.priors is None:
             priors, verdict = model.priors, search.verdict
             model.use(CycleSpin)
             stayed = search.result(point := at(_STAYING), judging=False)

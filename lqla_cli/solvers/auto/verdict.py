@@ -154,5 +154,7 @@ class Verdict:
         """Let a review's estimates stand in for all predictions. A fit that starts from a high
         threshold would lose what the rejected rows hold, and not find it again."""
         self._holding = True
-        yield
-        self._holding = False
+        try:
+            yield
+        finally:
+            self._holding = False

@@ -37,11 +37,15 @@ def test_a_field_learns_an_exact_complex_wave(rng):
     assert np.vdot(image, Field(image, (64, 64), 0.015, rng).times(image)).real > 0
 
 
-def test_each_patch_of_a_tiling_is_its_kinds_mean(rng):
-    image = np.tile(rng.random((2, 2, 2), np.float32), (1, 20, 25))
+def test_kinds_tell_apart_the_patches_of_two_tilings(rng):
+    image = np.tile(rng.random((2, 1, 1), np.float32), (1, 40, 50))
+    image[:, :, 25:] += np.tile(np.float32([[1, 3], [4, 2]]), (20, 13))[:, :25]
     kinds = Kinds(image, (40, 50), rng)
-    assert np.allclose(kinds.patches(image), kinds.means, atol=1e-5)
-    assert np.allclose(kinds.image(kinds.means), image * kinds.image(np.ones_like(kinds.means)))
+    patches = kinds.patches(image)
+    assert np.allclose(kinds.image(patches), image * kinds.image(np.ones_like(patches)), atol=1e-4)
+    left = kinds.for_each(kinds.covariances.trace(axis1=1, axis2=2)).sum()
+    assert left == pytest.approx(np.square(patches - kinds.means).sum(), rel=1e-4)
+    assert left < patches.size * image.var() / 3
 
 
 def test_an_images_own_patches_remove_noise_and_keep_soft_edges(rng):
@@ -93,7 +97,7 @@ def test_the_search_keeps_the_picture_that_a_rescue_has_found(number, operator, 
 def test_soft_bars_are_kept_by_their_own_patches(rng):
     _, image = drawn(4025)
     result = recover(scenes.noisy(measure(image, ratio=0.18, seed=1), rng))
-    assert score(image, result.image).psnr_db > 38 and result.parameters["prior_kept"] == "patches"
+    assert score(image, result.image).psnr_db > 38 and result.report["prior_kept"] == "patches"
 
 
 def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):

@@ -15,19 +15,20 @@ from lqla_cli.priors.table import entries, prox_table
 from lqla_cli.sensing.base import scatter
 from lqla_cli.threads import serial_blas
 
-_SIDE, _STRIDE = 6, 3
-"""Of a patch, and between two. A larger one knows more of a lattice, but finds fewer like it."""
-_KINDS, _SORTINGS = 24, 3
-"""The clusters, and the rounds of k-means. More kinds suit sharp edges, and fewer soft ones."""
+_SIDES, _KINDS = (4, 6), (8, 20)
+"""A patch's side and the number of kinds are each drawn from these, so the faults of no one choice
+build up. A larger patch follows a tilt better, and more kinds suit sharper edges."""
+_SORTINGS, _GRIDS = 2, 8
+"""The rounds of k-means, and the draws that the prox averages."""
 
 
 class Kinds:
-    """Of the patches of `x` within `shape`, on a random grid. A complex channel is two planes.
-    A kind has a mean for each plane, and one covariance for them all."""
+    """Of the patches of `x` within `shape`, on a random grid that overlaps them by half. A complex
+    channel is two planes. A kind has a mean for each plane, and one covariance for them all."""
 
     def __init__(self, x: Array, shape: Shape, rng: np.random.Generator) -> None:
         self._like, self._places = x, _places(x, shape, rng)
-        count, planes, _ = self._places.shape
+        count, planes, pixels = self._places.shape
         kinds = _sorted_into_kinds(self.patches(x).reshape(count, -1), rng)
         self._places = self._places[stable_order(kinds)]
         counts, z = np.unique(kinds, return_counts=True)[1], self.patches(x)
@@ -38,12 +39,13 @@ class Kinds:
         """For each of the `patches`."""
         z = (z - self.means).astype(float)  # or a covariance may not be positive
         self.covariances = np.array([z[own].T @ z[own] / len(z[own]) for own in self._spans])
-        self.overlap = count * _SIDE**2 / (shape[0] * shape[1])
+        self.overlap = count * pixels / (shape[0] * shape[1])
         """The patches that a pixel lies in, on average."""
 
     def patches(self, x: Array) -> Array:
         """One in each row."""
-        return np.ascontiguousarray(x).view(np.float32).take(self._places).reshape(-1, _SIDE**2)
+        numbers = np.ascontiguousarray(x).view(np.float32)
+        return numbers.take(self._places).reshape(-1, self._places.shape[2])
 
     def image(self, patches: Array) -> Array:
         """Their sum."""
@@ -75,7 +77,7 @@ class Patches(Prior):
     @serial_blas()
     def learn(self, planes: Array) -> None:
         rng, shape = np.random.default_rng(0), (planes.shape[1], planes.shape[2])
-        for _ in range(_STRIDE**2):
+        for _ in range(_GRIDS):
             variances, axes = np.linalg.eigh((kinds := Kinds(planes, shape, rng)).covariances)
             own = kinds.for_each(variances.clip(0).astype(np.float32))
             self._grids.append((kinds, axes.astype(np.float32), own))
@@ -96,11 +98,12 @@ class Patches(Prior):
 
 def _places(x: Array, shape: Shape, rng: np.random.Generator) -> Array:
     """`(patches, planes, pixels)`, among the real numbers of `x`. The borders are always met."""
-    parts, width, steps = 1 + np.iscomplexobj(x), x.shape[2], np.arange(_SIDE)
+    parts, width, side = 1 + np.iscomplexobj(x), x.shape[2], rng.choice(_SIDES)
     down, across = (
-        np.unique(np.r_[0, np.arange(rng.integers(_STRIDE), n - _SIDE, _STRIDE), n - _SIDE])
+        np.unique(np.r_[0, np.arange(rng.integers(side // 2), n - side, side // 2), n - side])
         for n in shape
     )
+    steps = np.arange(side)
     corners, pixels = np.add.outer(down * width, across), np.add.outer(steps * width, steps)
     planes = np.add.outer(np.arange(len(x)) * x[0].size * parts, np.arange(parts))
     places = np.add.outer(parts * corners, np.add.outer(planes, parts * pixels))
@@ -110,9 +113,9 @@ def _places(x: Array, shape: Shape, rng: np.random.Generator) -> Array:
 def _sorted_into_kinds(z: Array, rng: np.random.Generator) -> Array:
     """By k-means from a random start."""
     z = z - z.mean(axis=0)
-    centres = z[rng.integers(len(z), size=_KINDS)]
+    centres = z[rng.integers(len(z), size=rng.choice(_KINDS))]
     for _ in range(_SORTINGS):
         kinds = (np.square(centres).sum(axis=1) / 2 - z @ centres.T).argmin(axis=1)
-        members = (kinds == np.arange(_KINDS)[:, None]).astype(np.float32)
+        members = (kinds == np.arange(len(centres))[:, None]).astype(np.float32)
         centres = members @ z / np.maximum(members.sum(axis=1, keepdims=True), 1)
     return kinds

@@ -20,14 +20,14 @@ from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.threads import serial_blas
 
 _SIDE = 200
-"""Of the largest square image. It takes as long as five other fits, which a texture has to wait out
+"""Of the largest square image. It takes as long as ten other fits, which a texture has to wait out
 too, and a larger image has ample measurements for those."""
 _EPSILONS = np.geomspace(0.25, 0.015, 100)
 """For each step, in shares of the picture's range. A quicker fall freezes more errors in."""
 _HEAT = 0.4
 """A random force shakes the image by this share of its posterior's deviation. A prior that is
 learned from the likeliest image alone only confirms it."""
-_ROUNDS, _MEMORY = 6, 0.8
+_ROUNDS, _MEMORY = 6, 0.9
 """In each step: of conjugate gradients; and how much the earlier random images count towards q."""
 _MEASURED = 0.6
 """Rows that were not measured give way too, so a row meets only ratio/_MEASURED of q."""

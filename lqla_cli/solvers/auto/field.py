@@ -18,7 +18,7 @@ _SHARE = 0.07
 """Of each of the four kinds of z. The patches have the rest, so each pixel is described once."""
 _SHADES, _HIDDEN = 128, 32.0
 """The bins of the histogram. And each hidden level's weight beside it, if ε were their gap."""
-_SHARPENING = 0.25
+_SHARPENING = 0.2
 """Patches are learned from an image that has gone this far towards its levels. Else they would
 never hold detail that was not measured. More suits sharp scenes, and less soft ones."""
 
@@ -38,10 +38,9 @@ class Field:
         target = on_canvas(target, (x.shape[1], x.shape[2]))
         self._kinds = kinds = Kinds(x + _SHARPENING * (target - x), shape, rng)
         spreads = (1 + np.iscomplexobj(x)) * kinds.covariances
-        precisions = np.linalg.inv(spreads + floor * np.eye(spreads.shape[1]))
-        precisions *= (1 - len(weights) * _SHARE) / kinds.overlap
-        self._precisions = single(precisions)
-        self._roots = single(np.linalg.cholesky(precisions, upper=True))
+        roots = np.linalg.inv(np.linalg.cholesky(spreads + floor * np.eye(spreads.shape[1])))
+        roots *= ((1 - len(weights) * _SHARE) / kinds.overlap) ** 0.5
+        self._roots, self._precisions = single(roots), single(roots.swapaxes(1, 2) @ roots)
         self._pull = self._weights[3] * target + self._by_kind(kinds.means, self._precisions)
 
     def times(self, x: Array) -> Array:

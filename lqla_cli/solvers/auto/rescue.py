@@ -17,7 +17,6 @@ from lqla_cli.solvers.auto.simple import (
     TIE,
     fitted,
     misses_of_waves,
-    priors_for_patches,
     priors_for_waves,
 )
 from lqla_cli.solvers.auto.tones import toned
@@ -41,16 +40,16 @@ class Lead(NamedTuple):
     """An image for the search to go on from."""
 
     x: Array
-    priors: Priors | None = None
-    """Those that keep it, if `cycle-spin` would not."""
+    waves: Priors | None = None
+    """The priors that found it, if it is made of waves."""
     proved: bool = True
     """False for waves that are only the best guess."""
     annealed: bool = False
 
 
-def rescued(verdict: Verdict, tuned: Tuned, any_prior: bool, proof: Lead | None) -> Lead | None:
-    """A far better image than `tuned` has, if one is found. It comes with priors of its own only if
-    `any_prior` is allowed. The review's `proof` may spare it a fit."""
+def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> Lead | None:
+    """A far better image than `tuned` has, if one is found. It may be made of `waves` only if
+    they are allowed. The review's `proof` may spare it a fit."""
     model = verdict.model
     if not looks.is_within_reach(model):
         return None
@@ -61,11 +60,11 @@ def rescued(verdict: Verdict, tuned: Tuned, any_prior: bool, proof: Lead | None)
     if not rescue.by_edges():
         return None
     wavy = regular and looks.has_peaks(model, tuned.x)
-    if wavy and any_prior and (lead := rescue.by_tones()):
+    if wavy and waves and (lead := rescue.by_tones()):
         return lead
-    rescue.by_annealing(any_prior, proof.x if proof and proof.annealed else None)
+    rescue.by_annealing(proof.x if proof and proof.annealed else None)
     if wavy and not (rescue.is_flat() and rescue.is_better()):
-        return rescue.by_waves() if any_prior else None
+        return rescue.by_waves() if waves else None
     return rescue.lead()
 
 
@@ -77,7 +76,7 @@ class _Rescue:
         self._believed = (verdict.belief > 0.5) | verdict.mended
         self._y = verdict.repaired(model.forward(model.to_components(now)), verdict.belief)
         self._span, self._regular = looks.span_of(now), regular
-        self._best, self._learned, self._hopeful = now, False, regular
+        self._best, self._annealed, self._hopeful = now, False, regular
 
     def by_edges(self) -> bool:
         """Returns whether they give another image."""
@@ -103,7 +102,7 @@ class _Rescue:
             return None
         return Lead(model.to_components(tones.x), priors_for_waves(model, tones.x))
 
-    def by_annealing(self, any_prior: bool, known: Array | None) -> None:
+    def by_annealing(self, known: Array | None) -> None:
         model = self._model
         if not (self._hopeful and is_worth_annealing(model)) or looks.is_clean(model, self._best):
             return
@@ -111,8 +110,8 @@ class _Rescue:
             x = annealed(self._verdict, self._y, self._span, self._believed)
         else:
             x = model.to_channels(known)
-        if (any_prior or looks.has_few_levels(model, x)) and self._nats(x) < self._nats(self._best):
-            self._best, self._learned = x, any_prior and not looks.is_finished(model, x)
+        if self._nats(x) < self._nats(self._best):
+            self._best, self._annealed = x, True
 
     def by_waves(self) -> Lead | None:
         """Waves if they predict well enough, and otherwise whatever is not refuted by them."""
@@ -122,19 +121,18 @@ class _Rescue:
             return None
         proved = ripples.explains(self._believed)
         shorter = self._nats(self._best) < _LENGTHS[0] * self._nats(ripples.x)
-        if self._learned and better and (shorter or not proved):
+        if self._annealed and better and (shorter or not proved):
             return self.lead()
         misses, error = misses_of_waves(self._verdict, self._y, self._believed, self._now)
         if misses < TIE if proved else misses + error < _TEXTURE:
             return Lead(self._model.to_components(ripples.x), ripples.priors, proved)
         # Edges that only stand in for waves do so poorly.
-        return self.lead() if self._learned or not (proved or misses < TIE) else None
+        return self.lead() if self._annealed or not (proved or misses < TIE) else None
 
     def lead(self) -> Lead | None:
         if not self.is_better():
             return None
-        model, x = self._model, self._best
-        return Lead(model.to_components(x), priors_for_patches(model, x) if self._learned else None)
+        return Lead(self._model.to_components(self._best), annealed=self._annealed)
 
     def is_flat(self) -> bool:
         return looks.has_few_levels(self._model, self._best)

@@ -48,10 +48,10 @@ def priors_for_waves(model: Model, x: Array) -> Priors:
 
 
 def priors_for_patches(model: Model, x: Array) -> Priors:
-    """As `priors_for_waves`."""
+    """They keep those of `x`, which is in components."""
     own = copy(model)
     own.use(Patches)
-    for prior, plane in zip(own.priors.each, model.cropped(model.to_components(x)), strict=True):
+    for prior, plane in zip(own.priors.each, model.cropped(x), strict=True):
         assert isinstance(prior, Patches)
         prior.learn(parts_of(plane))
     return own.priors

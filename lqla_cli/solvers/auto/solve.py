@@ -130,23 +130,29 @@ def _tune(
     return tuned, better
 
 
+def _may_give_way(prior: type[Prior]) -> bool:
+    """Those that aim at the best picture do, to a prior that was learned from the scene."""
+    return prior is HaarDct or prior.costly
+
+
 def _reconsidered(
     verdict: Verdict, tuner: "_Tuner", tuned: Tuned, prior: type[Prior], trace: Trace
 ) -> tuple[Tuned, Lead | None]:
     """The search's result after the review, and any far better image to go on from."""
     model, resumable = verdict.model, trace.left > _RESUMING_STEPS
-    any_prior = prior is HaarDct or prior.costly
-    if proof := reviewed(verdict, tuned) if trace.left > trace.iterations else None:
-        if resumable and (any_prior if proof.priors else has_few_levels(model, proof.x)):
+    any_prior = _may_give_way(prior)
+    proof = reviewed(verdict, tuned) if trace.left > trace.iterations else None
+    if proof:
+        if resumable and (any_prior if proof.waves else has_few_levels(model, proof.x)):
             verdict.judge(model.forward(proof.x))
-            if any_prior and proof.annealed and not is_finished(model, proof.x):
-                proof = Lead(proof.x, priors_for_patches(model, model.to_channels(proof.x)))
             return tuned, proof
         start = coarse_band(proof.x) if isinstance(tuner, _ByMessages) else proof.x
         verdict.judge(model.forward(start))
         model.use(model.priors.kind)
         tuned = tuner.first(start)
-    return tuned, rescued(verdict, tuned, any_prior, proof) if trace.left > _RESUMING_STEPS else None
+    return tuned, rescued(
+        verdict, tuned, any_prior, proof
+    ) if trace.left > _RESUMING_STEPS else None
 
 
 def _resumed(
@@ -154,14 +160,14 @@ def _resumed(
 ) -> tuple[Tuned, Tuned]:
     """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
     tuner = _ByValidation(verdict, trace)
-    first = tuner.resume(lead)
+    first = tuner.resume(lead, _may_give_way(prior))
     if verdict.ruling is None and is_finished(verdict.model, first.x):
         # The first search took its own misses for noise. Now nothing else is left.
         verdict.ruling = verdict.belief
         verdict.judge(verdict.model.forward(first.x))
-    if not (lead.proved if lead.priors else has_few_levels(verdict.model, first.x)):
+    if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
-    done = lead.priors is not None or prior is CycleSpin
+    done = verdict.model.priors.kind is not CycleSpin or prior is CycleSpin
     last = first if done else _refined(verdict, tuner, first, prior, trace)
     return first, replace(last, fit_error=tuned.fit_error)
 
@@ -174,7 +180,7 @@ def _refined(
     trace: Trace,
 ) -> Tuned:
     """From the result of `cycle-spin` to that of `prior`, or `tuned` itself if that is better."""
-    if prior is not HaarDct and not prior.costly:
+    if not _may_give_way(prior):
         return tuner.refine(tuned, prior)
     model, priors = verdict.model, verdict.model.priors
     refined = tuner.refine(tuned, prior) if prior.costly else tuned
@@ -267,28 +273,27 @@ class _ByValidation:
             self._best = best
         return self._search.result(best, judging=True)
 
-    def resume(self, lead: Lead) -> Tuned:
+    def resume(self, lead: Lead, any_prior: bool) -> Tuned:
         """From an image that needs only its noise removed. A search for the level may lose a scene
-        that the rows barely settle, so edges also stay at a low one. The shorter result wins."""
+        that the rows barely settle, so edges also stay at a low one. They lose a soft scene at any
+        level, so an annealed image's own patches are tried too. The shortest result wins."""
         model, search, x = self._model, self._search, lead.x
-        model.use(CycleSpin)
-        model.priors = lead.priors or model.priors
-        span = span_of(x[:1])
-
-        def at(level: float) -> Point:
-            model.adapt(x)
-            return Point(Fit.at(model, x), np.full(len(x), level * span))
-
-        self._best = search.descend(at(_RESUMING), Descent("resuming", 0.9, 10, 60))
-        tuned = search.result(self._best, judging=False)
-        if lead.priors is None:
-            priors, verdict = model.priors, search.verdict
+        span, found = span_of(x[:1]), []
+        tries = [(lead.waves, True)] + [(None, False)] * (lead.waves is None)
+        if any_prior and lead.annealed and not is_finished(model, x):
+            tries.append((priors_for_patches(model, x), True))
+        for priors, searching in tries:
             model.use(CycleSpin)
-            stayed = search.result(point := at(_STAYING), judging=False)
-            if nats_of_edges(verdict, stayed.x, span) < nats_of_edges(verdict, tuned.x, span):
-                self._best = point
-                return stayed
-            model.priors = priors
+            model.priors = priors or model.priors
+            model.adapt(x)
+            level = (_RESUMING if searching else _STAYING) * span
+            point = Point(Fit.at(model, x), np.full(len(x), level))
+            if searching:
+                point = search.descend(point, Descent("resuming", 0.9, 10, 60))
+            found.append((search.result(point, judging=False), point, model.priors))
+        tuned, self._best, model.priors = min(
+            found, key=lambda own: nats_of_edges(search.verdict, own[0].x, span)
+        )
         return tuned
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:

@@ -16,6 +16,7 @@ from lqla_cli.priors.waves import Waves
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.air import heard_in_air
+from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.coarse import coarse_band, fit_coarse
 from lqla_cli.solvers.auto.doubts import voice_doubts
 from lqla_cli.solvers.auto.finish import (
@@ -165,9 +166,10 @@ def _resumed(
         # The first search took its own misses for noise. Now nothing else is left.
         verdict.ruling = verdict.belief
         verdict.judge(verdict.model.forward(first.x))
-    if not (lead.proved if lead.waves else has_few_levels(verdict.model, first.x)):
+    learned = verdict.model.priors.kind is not CycleSpin
+    if not (lead.proved if learned else has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
-    done = verdict.model.priors.kind is not CycleSpin or prior is CycleSpin
+    done = learned or prior is CycleSpin
     last = first if done else _refined(verdict, tuner, first, prior, trace)
     return first, replace(last, fit_error=tuned.fit_error)
 
@@ -275,26 +277,30 @@ class _ByValidation:
 
     def resume(self, lead: Lead, any_prior: bool) -> Tuned:
         """From an image that needs only its noise removed. A search for the level may lose a scene
-        that the rows barely settle, so edges also stay at a low one. They lose a soft scene at any
-        level, so an annealed image's own patches are tried too. The shortest result wins."""
-        model, search, x = self._model, self._search, lead.x
-        span, found = span_of(x[:1]), []
-        tries = [(lead.waves, True)] + [(None, False)] * (lead.waves is None)
-        if any_prior and lead.annealed and not is_finished(model, x):
-            tries.append((priors_for_patches(model, x), True))
-        for priors, searching in tries:
-            model.use(CycleSpin)
-            model.priors = priors or model.priors
-            model.adapt(x)
-            level = (_RESUMING if searching else _STAYING) * span
-            point = Point(Fit.at(model, x), np.full(len(x), level))
-            if searching:
-                point = search.descend(point, Descent("resuming", 0.9, 10, 60))
-            found.append((search.result(point, judging=False), point, model.priors))
-        tuned, self._best, model.priors = min(
-            found, key=lambda own: nats_of_edges(search.verdict, own[0].x, span)
-        )
+        that the rows barely settle, so edges also stay at a low one, and the shorter result wins.
+        Both lose a soft scene, which an annealed image's own patches keep."""
+        model, verdict, x = self._model, self._search.verdict, lead.x
+        found = [self._from(x, lead.waves)]
+        if lead.waves is None:
+            found.append(self._from(x, None, searching=False))
+        best = min(found, key=lambda own: nats_of_edges(verdict, own[0].x, span_of(x[:1])))
+        if any_prior and lead.annealed and not has_few_levels(model, best[0].x):
+            best = self._from(x, priors_for_patches(model, x))
+        tuned, self._best, model.priors = best
         return tuned
+
+    def _from(
+        self, x: Array, priors: Priors | None, searching: bool = True
+    ) -> tuple[Tuned, Point, Priors]:
+        model, search = self._model, self._search
+        model.use(CycleSpin)
+        model.priors = priors or model.priors
+        model.adapt(x)
+        level = (_RESUMING if searching else _STAYING) * span_of(x[:1])
+        point = Point(Fit.at(model, x), np.full(len(x), level))
+        if searching:
+            point = search.descend(point, Descent("resuming", 0.9, 10, 60))
+        return search.result(point, judging=False), point, model.priors
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
         model, search, best = self._model, self._search, self._best

@@ -1,11 +1,13 @@
 """The prior that is learned from the image, and the scenes that only it settles."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import skimage.data
 
-from lqla_cli import measure, recover, score
+from lqla_cli import LqlaWarning, measure, recover, score
 from lqla_cli.penalties import L1
 from lqla_cli.priors.base import Layout
 from lqla_cli.priors.kinds import Kinds, Patches
@@ -98,6 +100,20 @@ def test_soft_bars_are_kept_by_their_own_patches(rng):
     _, image = drawn(4025)
     result = recover(scenes.noisy(measure(image, ratio=0.18, seed=1), rng))
     assert score(image, result.image).psnr_db > 38 and result.report["prior_kept"] == "patches"
+
+
+def test_a_soft_lattices_harmonics_are_not_rejected_against_their_partners():
+    name, image = drawn(4050)
+    faulty, told = scenes.fault_case(name, image, "fourier", "10% spikes")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LqlaWarning)
+        rejected = recover(faulty).rejected
+    assert np.count_nonzero(rejected & np.isin(faulty.rows, told.rows)) < 8
+
+
+def test_a_brick_wall_is_kept_by_its_own_patches():
+    image = skimage.data.brick().reshape(128, 4, 128, 4).mean(axis=(1, 3)) / 255
+    assert psnr(image, measure(image, operator="hadamard", ratio=0.25, seed=1)) > 33
 
 
 def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):

@@ -73,6 +73,8 @@ class Patches(Prior):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self._grids: list[tuple[Kinds, Array, Array]] = []
+        """Each with the axes of its kinds, and each patch's variances along them."""
+        self._cover: Array | int = 1
 
     @serial_blas()
     def learn(self, planes: Array) -> None:

@@ -45,6 +45,7 @@ class Lead(NamedTuple):
     proved: bool = True
     """False for waves that are only the best guess."""
     annealed: bool = False
+    """Whether its own patches found it, and so may keep it."""
 
 
 def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> Lead | None:

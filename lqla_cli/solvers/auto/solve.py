@@ -14,9 +14,7 @@ from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.priors.waves import Waves
 from lqla_cli.sensing.base import Problem
-from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.air import heard_in_air
-from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.coarse import coarse_band, fit_coarse
 from lqla_cli.solvers.auto.doubts import voice_doubts
 from lqla_cli.solvers.auto.finish import (
@@ -28,17 +26,15 @@ from lqla_cli.solvers.auto.finish import (
     without_inventions,
 )
 from lqla_cli.solvers.auto.hearings import appeal
-from lqla_cli.solvers.auto.looks import has_few_levels, is_finished, is_purer, span_of
-from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
+from lqla_cli.solvers.auto.looks import has_few_levels, is_finished, is_purer
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
 from lqla_cli.solvers.auto.rescue import Lead, rescued
 from lqla_cli.solvers.auto.review import reviewed
-from lqla_cli.solvers.auto.simple import nats_of_edges, priors_for_patches
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
-from lqla_cli.solvers.auto.strength import Descent, Point, Search
+from lqla_cli.solvers.auto.tuners import ByMessages, ByValidation, Tuner
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.settings import Settings
 from lqla_cli.solvers.solution import Progress, Solution
@@ -50,11 +46,8 @@ _NEARLY_ALL = 0.9
 """Below this ratio, a white operator's linear image is too poor to guard against."""
 _TRIALS = 3
 """How often the verdict may be reached anew, before the fit and again after it."""
-_RESUMING, _STAYING = 0.2, 0.03
-"""The levels after a rescue, in shares of the picture's range: the first of a search, which removes
-strong noise, and one that keeps any picture."""
 _RESUMING_STEPS = 200
-"""The most steps that follow."""
+"""The most steps that follow a rescue."""
 
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
@@ -114,7 +107,7 @@ def _tune(
     # Where it is not needed, a quick prior is spared the first run with `cycle-spin`.
     leading = prior if white and not (guarded or prior.costly or prior is HaarDct) else CycleSpin
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
-    tuner = (_ByMessages if white else _ByValidation)(verdict, trace)
+    tuner = (ByMessages if white else ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
     tuned, lead = _reconsidered(verdict, tuner, tuned, prior, trace)
     if lead is not None:
@@ -124,10 +117,10 @@ def _tune(
     better = _refined(verdict, tuner, tuned, prior, trace)
     if better is tuned and model.pace > 1 and trace.left > 4 * trace.iterations:
         model.pace = 1.0  # the result is to be `cycle-spin`'s own
-        if isinstance(tuner, _ByMessages):
+        if isinstance(tuner, ByMessages):
             better = tuned = tuner.make_up()
         else:  # what a quick descent has let through stays
-            better = tuned = _judged(verdict, _ByValidation(verdict, trace), leading, start, trace)
+            better = tuned = _judged(verdict, ByValidation(verdict, trace), leading, start, trace)
     return tuned, better
 
 
@@ -137,7 +130,7 @@ def _may_give_way(prior: type[Prior]) -> bool:
 
 
 def _reconsidered(
-    verdict: Verdict, tuner: "_Tuner", tuned: Tuned, prior: type[Prior], trace: Trace
+    verdict: Verdict, tuner: Tuner, tuned: Tuned, prior: type[Prior], trace: Trace
 ) -> tuple[Tuned, Lead | None]:
     """The search's result after the review, and any far better image to go on from."""
     model, resumable = verdict.model, trace.left > _RESUMING_STEPS
@@ -147,20 +140,20 @@ def _reconsidered(
         if resumable and (any_prior if proof.waves else has_few_levels(model, proof.x)):
             verdict.judge(model.forward(proof.x))
             return tuned, proof
-        start = coarse_band(proof.x) if isinstance(tuner, _ByMessages) else proof.x
+        start = coarse_band(proof.x) if isinstance(tuner, ByMessages) else proof.x
         verdict.judge(model.forward(start))
         model.use(model.priors.kind)
         tuned = tuner.first(start)
-    return tuned, rescued(
-        verdict, tuned, any_prior, proof
-    ) if trace.left > _RESUMING_STEPS else None
+    if trace.left <= _RESUMING_STEPS:
+        return tuned, None
+    return tuned, rescued(verdict, tuned, any_prior, proof)
 
 
 def _resumed(
     verdict: Verdict, lead: Lead, tuned: Tuned, prior: type[Prior], trace: Trace
 ) -> tuple[Tuned, Tuned]:
     """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
-    tuner = _ByValidation(verdict, trace)
+    tuner = ByValidation(verdict, trace)
     first = tuner.resume(lead, _may_give_way(prior))
     if verdict.ruling is None and is_finished(verdict.model, first.x):
         # The first search took its own misses for noise. Now nothing else is left.
@@ -176,7 +169,7 @@ def _resumed(
 
 def _refined(
     verdict: Verdict,
-    tuner: "_Tuner",
+    tuner: Tuner,
     tuned: Tuned,
     prior: type[Prior],
     trace: Trace,
@@ -196,7 +189,7 @@ def _refined(
 
 def _judged(
     verdict: Verdict,
-    tuner: "_Tuner",
+    tuner: Tuner,
     prior: type[Prior],
     start: Array,
     trace: Trace,
@@ -234,87 +227,6 @@ def _first_verdict(verdict: Verdict, white: bool, quick: bool, progress: Progres
         verdict.reopen()
         verdict.judge(predicted)
     return start
-
-
-class _ByMessages:
-    def __init__(self, verdict: Verdict, trace: Trace) -> None:
-        self._verdict, self._trace = verdict, trace
-
-    def first(self, start: Array) -> Tuned:
-        self._rounds = MessagePassing(self._verdict, start, self._trace)
-        pace = self._verdict.model.pace
-        searches = (2, 5, 8) if pace < 2 else (2, 4)
-        return self._rounds.run(Schedule("tuning", 150, searches, 0.01 * pace**2))
-
-    def make_up(self) -> Tuned:
-        """For a quick pace. The rounds forget their start, and need only go on."""
-        return self._rounds.run(Schedule("tuning", 150, (0,), 0.01))
-
-    def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
-        model, rounds = self._verdict.model, self._rounds
-        if self._trace.left <= 1:
-            return tuned
-        if prior.costly:
-            return costly.by_messages(rounds, tuned, prior)
-        model.use(prior)
-        return self.first(tuned.x)
-
-
-class _ByValidation:
-    """The verdict is reached with `cycle-spin`, which alone ties coarse rows to fine ones."""
-
-    def __init__(self, verdict: Verdict, trace: Trace) -> None:
-        self._model, self._trace = verdict.model, trace
-        self._search = Search(verdict, trace)
-
-    def first(self, start: Array) -> Tuned:
-        descent = Descent("tuning", 0.9, 10, 150, self._search.rehearse(start))
-        with self._search.verdict.holding():
-            best = self._search.descend(self._search.start(start), descent)
-        if self._model.pace == 1:  # no other prior carries on from a quick search
-            self._best = best
-        return self._search.result(best, judging=True)
-
-    def resume(self, lead: Lead, any_prior: bool) -> Tuned:
-        """From an image that needs only its noise removed. A search for the level may lose a scene
-        that the rows barely settle, so edges also stay at a low one, and the shorter result wins.
-        Both lose a soft scene, which an annealed image's own patches keep."""
-        model, verdict, x = self._model, self._search.verdict, lead.x
-        found = [self._from(x, lead.waves)]
-        if lead.waves is None:
-            found.append(self._from(x, None, searching=False))
-        best = min(found, key=lambda own: nats_of_edges(verdict, own[0].x, span_of(x[:1])))
-        if any_prior and lead.annealed and not has_few_levels(model, best[0].x):
-            best = self._from(x, priors_for_patches(model, x))
-        tuned, self._best, model.priors = best
-        return tuned
-
-    def _from(
-        self, x: Array, priors: Priors | None, searching: bool = True
-    ) -> tuple[Tuned, Point, Priors]:
-        model, search = self._model, self._search
-        model.use(CycleSpin)
-        model.priors = priors or model.priors
-        model.adapt(x)
-        level = (_RESUMING if searching else _STAYING) * span_of(x[:1])
-        point = Point(Fit.at(model, x), np.full(len(x), level))
-        if searching:
-            point = search.descend(point, Descent("resuming", 0.9, 10, 60))
-        return search.result(point, judging=False), point, model.priors
-
-    def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
-        model, search, best = self._model, self._search, self._best
-        if self._trace.left <= 1:
-            return tuned
-        if prior.costly:
-            return costly.by_validation(model, search, best, tuned, prior)
-        model.use(prior)
-        model.adapt(best.fit.x)
-        start = Point(best.fit, 8 * best.levels)
-        return search.result(search.descend(start, Descent(prior.name, 0.85, 6, 60)), False)
-
-
-_Tuner = _ByMessages | _ByValidation
 
 
 def _at_mu(verdict: Verdict, tuned: Tuned, mu: float, trace: Trace) -> Tuned:

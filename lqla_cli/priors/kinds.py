@@ -32,7 +32,7 @@ class Kinds:
         kinds = _sorted_into_kinds(self.patches(x).reshape(count, -1), rng)
         self._places = self._places[stable_order(kinds)]
         counts, z = np.unique(kinds, return_counts=True)[1], self.patches(x)
-        ends = np.r_[0, np.cumsum(counts)]
+        self.counts, ends = counts, np.r_[0, np.cumsum(counts)]
         self._spans = [slice(*own) for own in pairwise((ends * planes).tolist())]
         sums = np.add.reduceat(z.reshape(count, -1), ends[:-1])
         self.means = (sums / counts[:, None]).astype(np.float32).repeat(counts, 0).reshape(z.shape)
@@ -100,7 +100,7 @@ class Patches(Prior):
 
 def _places(x: Array, shape: Shape, rng: np.random.Generator) -> Array:
     """`(patches, planes, pixels)`, among the real numbers of `x`. The borders are always met."""
-    parts, width, side = 1 + np.iscomplexobj(x), x.shape[2], rng.choice(_SIDES)
+    parts, width, side = 1 + np.iscomplexobj(x), x.shape[2], min(rng.choice(_SIDES), *shape)
     down, across = (
         np.unique(np.r_[0, np.arange(rng.integers(side // 2), n - side, side // 2), n - side])
         for n in shape

@@ -9,6 +9,7 @@ import numpy as np
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.annealing import is_worth_annealing
+from lqla_cli.solvers.auto.description import chance
 from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -18,19 +19,12 @@ _GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
 _LEVELS = _BOLD._replace(terms=TWO_LEVELS)
-_LEAD = 0.02
-"""How much shorter a rival's description must be. A photograph's hardly depends on the verdict."""
-_CLOSE = 20.0, 0.1
-"""Two fits may differ in the length of one picture by these nats and this share, so a rival within
-that is not refuted. A photograph's rivals all come close, and count only if they are shorter."""
-_EACH_WAVE = 1.5
-"""A wave takes more to describe than its size, since it could have had any frequency."""
+_CLOSE = 2.0
+"""A rival that is longer by so many times what `chance` explains is refuted. A photograph's rivals
+all come close, and count only if they are shorter."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
 _ROUNDS = 3
-_WAVES_LEAD = 50.0
-"""The nats by which rigid waves may be longer than edges, and supple ones must be shorter. Plain
-shading is short either way."""
 
 
 class Debate:
@@ -44,8 +38,6 @@ class Debate:
         self._heard: list[Opinion] = []
         self._bar = np.inf
         """The length that another verdict must stay under."""
-        self._agreed = False
-        """Whether the last rivals all had the best verdict."""
 
     def is_slight(self, changes: Array) -> bool:
         return energy(changes * self.trial.sizes) <= self._matters
@@ -76,7 +68,7 @@ class Debate:
         self._simple |= looks.is_clean(model, rivals[first].x)
         stance = _EXACT if self._simple else cases[first][1]
         self.best = start = standing = trial.opinion(trial.first, stance, standing=True)
-        self._bar = standing.length - _LEAD * standing.picture
+        self._bar = standing.length - chance(standing.picture)
         self._hear(standing, *rivals)
         for _ in range(_ROUNDS - 1):
             leader = _shortest(rivals)
@@ -86,62 +78,52 @@ class Debate:
                 break
             start, rivals = leader, [trial.opinion(leader, own) for own in stances]
             self._hear(*rivals)
-        self._agreed = all(map(self._agrees, rivals))
         if self.best is not standing and looks.has_few_levels(model, self.best.x):
             # A rival's shavings blur its image, and the search goes on from that.
             self.best = replace(self.best, x=self._described(self.best).x)
         return True
 
     def by_levels(self) -> None:
-        """Two levels flatter their own verdict. Unless they are truly found, that counts only as
-        the edges describe it."""
-        model, trial = self._model, self.trial
-        rival = trial.opinion(self.best, _LEVELS)
-        if looks.has_few_levels(model, rival.x) and not self._agrees(rival):
-            rival = trial.opinion(rival, _LEVELS)
-        if not self._agrees(rival) and rival.length < self.best.length + self.best.picture:
-            self._hear(self._described(rival))
-        if self._agrees(rival) or looks.is_finished(model, rival.x):
-            self._hear(rival)
+        self._in_rounds(_LEVELS)
 
     def by_annealing(self) -> None:
         model = self._model
-        if is_worth_annealing(model) and not looks.is_clean(model, self.best.x):
+        if is_worth_annealing(model):
             self._hear(self.trial.learned())
             if looks.has_few_levels(model, x := self.best.x) and not looks.is_clean(model, x):
                 self._hear(self.trial.learned(self.best))
 
     def by_tones(self) -> bool:
-        """Returns whether a few straight waves explain the values, as briefly."""
-        model, x = self._model, self.best.x
-        # One Hadamard row may stand for a square wave or a sine.
-        wavy = looks.has_peaks(model, x) and not looks.has_few_levels(model, x)
-        rival = self.trial.tones() if wavy else None
-        if not rival or rival.length > self.best.length + _WAVES_LEAD:
-            return False
-        self.best = rival
-        return True
+        """Returns whether a few straight waves explain the values most briefly."""
+        model, before = self._model, self.best
+        wavy = looks.has_peaks(model, before.x) and not looks.is_clean(model, before.x)
+        if wavy and (rival := self.trial.tones()):
+            self._hear(rival)
+        return self.best is not before
 
     def by_waves(self) -> None:
-        """Waves have a code of their own, so the best verdict is described anew to meet them."""
-        trial, before = self.trial, self.best
-        rival = trial.opinion(before, _WAVES)
-        shorter = rival.waves is not None and rival.length <= before.length - _WAVES_LEAD
-        if not shorter or trial.refutes_waves(rival, before, self._agreed):
-            return
-        for _ in range(_ROUNDS - 1):
-            if self._agrees(rival, before):
+        if looks.has_peaks(self._model, self.best.x):
+            self._in_rounds(_WAVES)
+
+    def _in_rounds(self, stance: Stance) -> None:
+        """For as long as its verdict changes, and is not refuted. A fit that suits the scene is
+        short under any verdict, so the one that it would overturn gets that fit too."""
+        before = start = self.best
+        for _ in range(_ROUNDS):
+            self._hear(rival := self.trial.opinion(start, stance))
+            if self._agrees(rival, start) or not self._is_close(rival):
                 break
-            before, rival = rival, trial.opinion(rival, _WAVES)
-        standing = trial.opinion(self.best, _WAVES, standing=True)
-        rival = standing if self._agrees(rival) else trial.opinion(rival, _WAVES, standing=True)
-        self._heard = [replace(own, picture=_EACH_WAVE * own.picture) for own in (standing, rival)]
-        self.best = _shortest(self._heard)
+            start = rival
+        if not self._agrees(before):
+            self._hear(self.trial.opinion(before, stance, standing=True))
+
+    def _is_close(self, rival: Opinion) -> bool:
+        return rival.length < self.best.length + _CLOSE * chance(self.best.picture)
 
     def contested(self, regular: bool) -> Array:
         """How far the unrefuted rival that differs most would move the values in dispute."""
         best = self.best
-        bar = best.length + (regular or self._simple) * (_CLOSE[0] + _CLOSE[1] * best.picture)
+        bar = best.length + (regular or self._simple) * _CLOSE * chance(best.picture)
         gaps = [self.trial.gaps(own, best) for own in self._heard if own.length < bar]
         return max(gaps, key=energy, default=np.zeros((1, 1), np.float32))
 

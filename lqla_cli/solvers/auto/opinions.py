@@ -8,19 +8,19 @@ import numpy as np
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.annealing import annealed
 from lqla_cli.solvers.auto.channels import Priors
+from lqla_cli.solvers.auto.description import PRECISION, described
 from lqla_cli.solvers.auto.looks import (
     contrast,
     is_light,
     is_patterned,
     is_within_reach,
-    purity,
     span_of,
 )
 from lqla_cli.solvers.auto.product import product
 from lqla_cli.solvers.auto.ripples import Ripples
-from lqla_cli.solvers.auto.simple import TIE, misses_of_waves, priors_for_waves
+from lqla_cli.solvers.auto.simple import priors_for_waves
 from lqla_cli.solvers.auto.tones import toned
-from lqla_cli.solvers.auto.variation import PRECISION, Terms, Variation, length
+from lqla_cli.solvers.auto.variation import Terms, Variation
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import clip
 
@@ -38,7 +38,7 @@ ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more for each spike or run of a kind not yet seen."""
 _FREED = 0.01
 """The share of the picture's energy that a product must win back, to be worth its fits."""
-_ERASING = 40.0
+_ERASING = 80.0
 """The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
 
 
@@ -59,7 +59,7 @@ class Opinion:
     errors: float
     """The nats that describe each."""
     waves: Priors | None = None
-    """The priors that found the image, if a few waves explain the values."""
+    """The priors that found the image, if it is made of waves."""
     annealed: bool = False
 
     @property
@@ -114,10 +114,7 @@ class Trial:
         )
         self._run(fit, start.rejected, stance, standing)
         found = self._account(fit.x)
-        if isinstance(fit, Variation):
-            return found
-        waves = fit.priors if fit.explains(~found.rejected) else None
-        return replace(found, picture=fit.length(~found.rejected), waves=waves)
+        return replace(found, waves=fit.priors) if isinstance(fit, Ripples) else found
 
     def learned(self, standing: Opinion | None = None) -> Opinion:
         """By annealing, under the `standing` verdict or else afresh."""
@@ -138,7 +135,8 @@ class Trial:
         # Errors of new kinds would be the harmonics of some other regular scene.
         if not found.explains(missed) or self._novelties(wrong, np.abs(e)) > 1:
             return None
-        picture, errors = found.length(model, missed, self._scale), self._cost(wrong, np.abs(e))
+        picture = described(model, found.x, missed, self._scale).length
+        errors = self._cost(wrong, np.abs(e))
         return Opinion(found.x, wrong, picture, errors, priors_for_waves(model, found.x))
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
@@ -169,18 +167,10 @@ class Trial:
         return np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
 
     def _account(self, x: Array) -> Opinion:
-        """By its edges. Between two levels, no edge's height needs telling."""
-        model, e = self._model, self._residuals(x)
+        e = self._residuals(x)
         wrong = self._wrong(e)
-        picture = length(model, x, e * ~wrong, self._scale) * (1 - purity(model, x) ** 4 / 2)
+        picture = described(self._model, x, e * ~wrong, self._scale).length
         return Opinion(x, wrong, picture, self._cost(wrong, np.abs(e)))
-
-    def refutes_waves(self, one: Opinion, other: Opinion, agreed: bool) -> bool:
-        """Whether edges predict better, in the rows that both opinions believe. A standard error
-        counts for them if their verdict is `agreed`, and otherwise for the waves."""
-        believed = ~(one.rejected | other.rejected)
-        misses, error = misses_of_waves(self._verdict, self._y, believed, self.first.x)
-        return misses + (error if agreed else -error) > TIE
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
         # Of two partners that differ, either may be the wrong one.

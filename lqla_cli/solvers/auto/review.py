@@ -41,7 +41,9 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
             debate.by_annealing()
         if regular and not looks.is_finished(model, debate.best.x):
             debate.by_waves()
-    best, verdict.contested = debate.best, debate.contested(regular)
+    best = debate.best
+    if not toned:
+        verdict.contested = debate.contested(regular)
     finished = toned or looks.is_finished(model, best.x)
     verdict.disputed &= not finished  # it has answered the appeal's doubts
     news = toned or (finished and not looks.is_finished(model, model.to_channels(tuned.x)))

@@ -160,7 +160,7 @@ def _resumed(
         verdict.ruling = verdict.belief
         verdict.judge(verdict.model.forward(first.x))
     learned = verdict.model.priors.kind is not CycleSpin
-    if not (lead.proved if learned else has_few_levels(verdict.model, first.x)):
+    if not (learned or has_few_levels(verdict.model, first.x)):
         first = replace(first, misled=tuned.misled)
     done = learned or prior is CycleSpin
     last = first if done else _refined(verdict, tuner, first, prior, trace)

@@ -12,9 +12,9 @@ import numpy as np
 
 from lqla_cli.arrays import Array, energy, on_canvas, single
 from lqla_cli.priors.recurrence import LONGEST
+from lqla_cli.solvers.auto.description import PRECISION, nats
 from lqla_cli.solvers.auto.looks import contrast
 from lqla_cli.solvers.auto.model import Model
-from lqla_cli.solvers.auto.variation import PRECISION, length, nats
 from lqla_cli.solvers.statistics import doubting, mad
 from lqla_cli.threads import serial_blas
 
@@ -36,16 +36,11 @@ _LOUDEST = 3
 class Tones(NamedTuple):
     x: Array
     """In channels."""
-    waves: int
 
     def explains(self, missed: Array) -> bool:
         """Whether next to nothing stands out of the `missed` values."""
         loud = missed[np.abs(missed) > _CLEAR * mad(missed)]
         return energy(loud) < _LEFT * contrast(self.x)
-
-    def length(self, model: Model, missed: Array, span: float) -> float:
-        """The waves by their numbers, and what they have `missed` as any other picture."""
-        return _EACH * self.waves + length(model, np.zeros_like(self.x), missed, span)
 
 
 @serial_blas()
@@ -60,7 +55,7 @@ def toned(model: Model, y: Array, used: Array, span: float, largest: float) -> T
             return None
         fits.append(fit)
     x = on_canvas(np.array([fit.image() for fit in fits]), model.shape)
-    return Tones(x, max(len(fit.phases) for fit in fits))
+    return Tones(x)
 
 
 class _Fit(NamedTuple):

@@ -7,11 +7,12 @@ from lqla_cli.priors.base import Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.solvers.auto import costly
 from lqla_cli.solvers.auto.channels import Priors
+from lqla_cli.solvers.auto.description import is_shorter
 from lqla_cli.solvers.auto.looks import has_few_levels, span_of
 from lqla_cli.solvers.auto.messages import MessagePassing, Schedule
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.rescue import Lead
-from lqla_cli.solvers.auto.simple import nats_of_edges, priors_for_patches
+from lqla_cli.solvers.auto.simple import described_under, priors_for_patches
 from lqla_cli.solvers.auto.splitting import Fit
 from lqla_cli.solvers.auto.strength import Descent, Point, Search
 from lqla_cli.solvers.auto.verdict import Verdict
@@ -63,13 +64,14 @@ class ByValidation:
 
     def resume(self, lead: Lead, any_prior: bool) -> Tuned:
         """From an image that needs only its noise removed. A search for the level may lose a scene
-        that the rows barely settle, so edges also stay at a low one, and the shorter result wins.
+        that the rows barely settle, so edges also stay at a low one, unless the search is shorter.
         Both lose a soft scene, which an annealed image's own patches keep."""
         model, verdict, x = self._model, self._search.verdict, lead.x
-        found = [self._from(x, lead.waves)]
+        best, span = self._from(x, lead.waves), span_of(x[:1])
         if lead.waves is None:
-            found.append(self._from(x, None, searching=False))
-        best = min(found, key=lambda own: nats_of_edges(verdict, own[0].x, span_of(x[:1])))
+            staying = self._from(x, None, searching=False)
+            lengths = (described_under(verdict, own[0].x, span).length for own in (best, staying))
+            best = best if is_shorter(*lengths) else staying
         if any_prior and lead.annealed and not has_few_levels(model, best[0].x):
             best = self._from(x, priors_for_patches(model, x))
         tuned, self._best, model.priors = best

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.description import PRECISION
 from lqla_cli.solvers.auto.looks import levels_of, spectrum
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import clip
@@ -28,8 +29,6 @@ _LEVELS_FROM, _BETWEEN, _NEAR = 30, 0.5, 0.2
 the share of their gap at which that weight is halved."""
 _COMPANY = 6.0
 """How much the rest of its row and column count towards keeping a cosine."""
-PRECISION = 0.02
-"""The share of the picture's range to which it is described."""
 
 
 class Terms(NamedTuple):
@@ -136,21 +135,6 @@ class Variation:
         clear = np.maximum(sizes - painted[:, None, None, None], 0)
         clear[2] += _company(sizes[2, 0])
         self._weights = threshold / (threshold + clear)
-
-
-def length(model: Model, x: Array, missed: Array, span: float) -> float:
-    """The `nats` of `x` and of what it has `missed` of the values, if the two have as many free
-    values as were measured. It is a mean of three codes: by edges, corners and cosines."""
-    x = x + model.to_channels(model.least_squares(missed, GAMMA / 3))
-    rises, runs = (_moduli(np.diff(x, axis=k, append=x.take([-1], k))) for k in (1, 2))
-    corners = np.diff(np.diff(x, axis=1, prepend=0), axis=2, prepend=0) / 2
-    codes = np.hypot(rises, runs), _moduli(corners), _moduli(spectrum(x))
-    return float(np.cbrt(np.prod([nats(own, PRECISION * span) for own in codes]))) * model.ratio
-
-
-def nats(sizes: Array, precision: float) -> float:
-    """About how many describe values of these sizes."""
-    return float(np.log1p((sizes.astype(float) / precision) ** 4).sum()) / 4
 
 
 def _off(x: Array, levels: Array) -> Array:

@@ -1,0 +1,82 @@
+"""How many nats describe a picture. Rival fits of every kind are compared by this one length.
+
+An error left in, an honest value left out, and a blur all spoil what recurs in a scene. So two of
+the three codes are learned from the picture itself. The image is in channels here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+from lqla_cli.priors.kinds import Kinds
+from lqla_cli.solvers.auto.channels import parts_of
+from lqla_cli.solvers.auto.looks import spectrum
+from lqla_cli.solvers.auto.model import Model
+from lqla_cli.threads import serial_blas
+
+PRECISION = 0.02
+"""The share of the picture's range to which it is described."""
+_COARSER = 2.5
+"""The same for cosines, as a multiple. Their many small ones tell only how sharp the edges are."""
+_WORTH = 0.5
+"""No code is the best one, so each overstates the length. More believes the simplest picture, and
+less the fewest errors."""
+_SHADES, _GRIDS = 256, 6
+"""The bins of the histogram, and the draws of patches."""
+_MET = 10.0
+"""The curvature at which what a fit has missed is put back."""
+
+
+class Codes(NamedTuple):
+    """The nats that each takes."""
+
+    levels: float
+    patches: float
+    cosines: float
+
+    @property
+    def length(self) -> float:
+        return float(np.cbrt(np.prod(self)))
+
+
+def chance(length: float) -> float:
+    """About how far two fits of one scene differ in length. It is a sum of many small terms."""
+    return float(np.sqrt(length))
+
+
+def is_shorter(length: float, other: float) -> bool:
+    return length + chance(length) < other
+
+
+@serial_blas()
+def described(model: Model, x: Array, missed: Array, span: float) -> Codes:
+    """`x` with what it has `missed` of the values, if it has as many free values as were
+    measured."""
+    x = model.cropped(x + model.to_channels(model.least_squares(missed, _MET)))
+    planes = np.concatenate([parts_of(plane) for plane in x]) / np.float32(PRECISION * span)
+    codes = sum(map(_by_levels, planes)), _by_kinds(planes), nats(spectrum(planes), _COARSER)
+    return Codes(*(own * _WORTH * model.ratio / len(planes) for own in codes))
+
+
+def nats(sizes: Array, precision: float) -> float:
+    """About how many describe values of these sizes, if most are zero."""
+    return float(np.log1p(np.square(np.square(sizes.astype(float) / precision))).sum()) / 4
+
+
+def _by_levels(plane: Array) -> float:
+    """Each pixel takes minus the logarithm of the share of pixels that have about its value."""
+    counts, ends = np.histogram(plane.astype(float), _SHADES)
+    near = (1 + (ends[1:, None] - ends[1:]) ** 2) ** -2
+    return float(-counts @ np.log(near @ counts / plane.size))
+
+
+def _by_kinds(planes: Array) -> float:
+    """Each patch takes the name of its kind, and its place in that kind's Gaussian."""
+    rng, shape, total = np.random.default_rng(0), (planes.shape[1], planes.shape[2]), 0.0
+    for _ in range(_GRIDS):
+        kinds = Kinds(planes, shape, rng)
+        places = np.log1p(np.linalg.eigvalsh(kinds.covariances).clip(0)).sum(axis=1) / 2
+        names = -np.log(kinds.counts / kinds.counts.sum())
+        total += kinds.counts @ (names + len(planes) * places) / kinds.overlap
+    return total / _GRIDS

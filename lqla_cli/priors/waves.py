@@ -59,11 +59,6 @@ class Waves(Prior):
         shares = [(float(np.log1p(kept * kept).mean()) + 1e-9) ** -2 for kept in self._kept]
         self._shares = [share / sum(shares) for share in shares]
 
-    def sizes(self, x: Array) -> list[Array]:
-        """Of the coefficients of `x` in each frame, by grid, with the present margin."""
-        self._place(x)
-        return [_moduli(frame.analyse(self._canvas)) for frame in self._frames]
-
     def _place(self, x: Array) -> Array:
         """Put `x` on the canvas without its mean, and return that."""
         parts, height, width = x.shape

@@ -39,6 +39,10 @@ class Codes(NamedTuple):
     def length(self) -> float:
         return float(np.cbrt(np.prod(self)))
 
+    def recurs_as_well_as(self, other: "Codes") -> bool:
+        """For fits that are made of waves, and so short in cosines whatever the scene."""
+        return not is_shorter(other.patches, self.patches)
+
 
 def chance(length: float) -> float:
     """About how far two fits of one scene differ in length. It is a sum of many small terms."""

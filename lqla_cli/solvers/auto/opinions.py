@@ -19,7 +19,7 @@ from lqla_cli.solvers.auto.looks import (
 from lqla_cli.solvers.auto.product import product
 from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.simple import priors_for_waves
-from lqla_cli.solvers.auto.tones import toned
+from lqla_cli.solvers.auto.tones import explains, toned
 from lqla_cli.solvers.auto.variation import Terms, Variation
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import clip
@@ -127,17 +127,17 @@ class Trial:
     def tones(self) -> Opinion | None:
         """If a few straight waves explain the values."""
         model = self._model
-        if not (found := toned(model, self._y, ~self._absent, self._span, self.largest)):
+        if (x := toned(model, self._y, ~self._absent, self._span, self.largest)) is None:
             return None
-        e = self._residuals(found.x)
+        e = self._residuals(x)
         wrong = self._wrong(e) & (self._prices < FIXED)
         missed = e - clip(e, self._own) * wrong
         # Errors of new kinds would be the harmonics of some other regular scene.
-        if not found.explains(missed) or self._novelties(wrong, np.abs(e)) > 1:
+        if not explains(x, missed) or self._novelties(wrong, np.abs(e)) > 1:
             return None
-        picture = described(model, found.x, missed, self._scale).length
+        picture = described(model, x, missed, self._scale).length
         errors = self._cost(wrong, np.abs(e))
-        return Opinion(found.x, wrong, picture, errors, priors_for_waves(model, found.x))
+        return Opinion(x, wrong, picture, errors, priors_for_waves(model, x))
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
         """Between their values, in the rows that they judge differently."""

@@ -5,6 +5,7 @@ threshold for all places, and with so few it ends on a blur. A fit made for such
 finds it.
 """
 
+import sys
 from typing import NamedTuple
 
 from lqla_cli.arrays import Array, energy
@@ -16,7 +17,7 @@ from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.simple import described_under, fitted, priors_for_waves
-from lqla_cli.solvers.auto.tones import toned
+from lqla_cli.solvers.auto.tones import explains, toned
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms, Variation
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.trace import Trace
@@ -65,8 +66,7 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
         rescue.by_waves()
     if (best := rescue.best) is None or looks.has_few_levels(model, best.x):
         return best
-    simple = regular or best is proof or looks.may_be_blurred(model, tuned.x)
-    return best if simple and rescue.beats_the_mix(tuned) else None
+    return best if (regular or best is proof) and rescue.stands_beside_the_mix(tuned) else None
 
 
 class _Rescue:
@@ -85,19 +85,18 @@ class _Rescue:
     def hear(self, lead: Lead) -> None:
         codes, best = self._described(lead.x), self._shortest
         if self.best and self.best.annealed and lead.waves:
-            # Each would win by its own code. Only true fringes come close by that of patches.
-            wins = not is_shorter(best.patches, codes.patches)
+            wins = codes.recurs_as_well_as(best)
         else:
             wins = codes.length < best.length
         if wins and is_shorter(codes.length, self._now.length):
             self.best, self._shortest = lead, codes
 
-    def beats_the_mix(self, tuned: Tuned) -> bool:
-        """The search's own prior does poorly on any texture."""
+    def stands_beside_the_mix(self, tuned: Tuned) -> bool:
+        """To beat the search says little, since its own prior does poorly on any texture."""
         priors = self._model.priors
-        x = mixed(self._verdict, tuned, Trace(1000, lambda *_: None)).x
+        x = mixed(self._verdict, tuned, Trace(sys.maxsize, lambda *_: None)).x
         self._model.priors = priors
-        return is_shorter(self._shortest.length, self._described(x).length)
+        return self._shortest.recurs_as_well_as(self._described(x))
 
     def _described(self, x: Array) -> Codes:
         return described_under(self._verdict, x, self.span)
@@ -112,9 +111,9 @@ class _Rescue:
 
     def by_tones(self) -> None:
         model = self._model
-        if tones := toned(model, self._y, self._believed, self.span, 0):
-            lead = Lead(model.to_components(tones.x), priors_for_waves(model, tones.x))
-            if tones.explains((self._y - model.forward(lead.x)) * self._believed):
+        if (x := toned(model, self._y, self._believed, self.span, 0)) is not None:
+            lead = Lead(model.to_components(x), priors_for_waves(model, x))
+            if explains(x, (self._y - model.forward(lead.x)) * self._believed):
                 self.hear(lead)
             self._toned = self.best is lead
 

@@ -33,20 +33,16 @@ _LOUDEST = 3
 """So many rows are tried left out. Each holds so much of a wave that a fit would bend to it."""
 
 
-class Tones(NamedTuple):
-    x: Array
-    """In channels."""
-
-    def explains(self, missed: Array) -> bool:
-        """Whether next to nothing stands out of the `missed` values."""
-        loud = missed[np.abs(missed) > _CLEAR * mad(missed)]
-        return energy(loud) < _LEFT * contrast(self.x)
+def explains(x: Array, missed: Array) -> bool:
+    """Whether next to nothing stands out of the values that `x` has `missed`."""
+    loud = missed[np.abs(missed) > _CLEAR * mad(missed)]
+    return energy(loud) < _LEFT * contrast(x)
 
 
 @serial_blas()
-def toned(model: Model, y: Array, used: Array, span: float, largest: float) -> Tones | None:
-    """An image of about this range, unless it takes too many waves. Of the `used` values, some may
-    be wrong by up to `largest`."""
+def toned(model: Model, y: Array, used: Array, span: float, largest: float) -> Array | None:
+    """An image in channels, of about this range, unless it takes too many waves. Of the `used`
+    values, some may be wrong by up to `largest`."""
     if max(model.problem.shape) > LONGEST:
         return None
     fits = []
@@ -54,8 +50,7 @@ def toned(model: Model, y: Array, used: Array, span: float, largest: float) -> T
         if not (fit := _Pursuit(model, *own, PRECISION * span, max(largest, span)).best()):
             return None
         fits.append(fit)
-    x = on_canvas(np.array([fit.image() for fit in fits]), model.shape)
-    return Tones(x)
+    return on_canvas(np.array([fit.image() for fit in fits]), model.shape)
 
 
 class _Fit(NamedTuple):

@@ -64,14 +64,15 @@ class ByValidation:
 
     def resume(self, lead: Lead, any_prior: bool) -> Tuned:
         """From an image that needs only its noise removed. A search for the level may lose a scene
-        that the rows barely settle, so edges also stay at a low one, unless the search is shorter.
-        Both lose a soft scene, which an annealed image's own patches keep."""
+        that the rows barely settle, so edges also stay at a low one, which wins a tie if it stands
+        still. Both lose a soft scene, which an annealed image's own patches keep."""
         model, verdict, x = self._model, self._search.verdict, lead.x
         best, span = self._from(x, lead.waves), span_of(x[:1])
         if lead.waves is None:
             staying = self._from(x, None, searching=False)
-            lengths = (described_under(verdict, own[0].x, span).length for own in (best, staying))
-            best = best if is_shorter(*lengths) else staying
+            usual, other = (staying, best) if staying[0].settled else (best, staying)
+            lengths = (described_under(verdict, own[0].x, span).length for own in (other, usual))
+            best = other if is_shorter(*lengths) else usual
         if any_prior and lead.annealed and not has_few_levels(model, best[0].x):
             best = self._from(x, priors_for_patches(model, x))
         tuned, self._best, model.priors = best

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.looks import levels_of, may_be_blurred
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.trust import Trust
@@ -119,7 +120,9 @@ class Verdict:
         (height, width), gain = (side // 4 * 4 for side in x.shape[1:]), x[0].size ** 0.5
         for k, (image, trust) in enumerate(zip(model.to_channels(x), self.trusts, strict=True)):
             patches = image[:height, :width].reshape(-1, 4, width // 4, 4).mean(axis=(1, 3))
-            depth = -float(np.quantile(patches, 0.02))
+            # A ground's own level tells its shift. Its darkest parts tell only the fit's errors.
+            flat = may_be_blurred(model, x)
+            depth = -float(levels_of(patches[None]).min() if flat else np.quantile(patches, 0.02))
             clear = depth > 2 * float(np.median(trust.variance)) ** 0.5
             if clear and patches.mean() > 0 and trust.is_spike(depth * gain):
                 model.mean_lost[k], self.belief[k, model.mean_row] = True, 0

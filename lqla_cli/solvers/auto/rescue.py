@@ -5,7 +5,6 @@ threshold for all places, and with so few it ends on a blur. A fit made for such
 finds it.
 """
 
-import sys
 from typing import NamedTuple
 
 from lqla_cli.arrays import Array, energy
@@ -13,19 +12,19 @@ from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.annealing import annealed, is_worth_annealing
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import Codes, is_shorter
-from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.simple import described_under, fitted, priors_for_waves
 from lqla_cli.solvers.auto.tones import explains, toned
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms, Variation
 from lqla_cli.solvers.auto.verdict import Verdict
-from lqla_cli.solvers.trace import Trace
 
 _NEWS = 0.015
 """An image that lies nearer than this share of the range is no news."""
 _SOUND = 0.05
 """A smaller `fit_error` shows a sound fit, unless a few unmeasured rows may hold much."""
+_MUCH_SHORTER = 0.8
+"""`nonlocal` makes better use of what recurs than annealing, unless it has missed the scene."""
 
 
 class Lead(NamedTuple):
@@ -36,6 +35,8 @@ class Lead(NamedTuple):
     """The priors that found it, if it is made of waves."""
     annealed: bool = False
     """Whether its own patches found it, and so may keep it."""
+    textured: bool = False
+    """Whether it has beaten only the search, whose prior does poorly on any texture."""
 
 
 def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> Lead | None:
@@ -66,7 +67,16 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
         rescue.by_waves()
     if (best := rescue.best) is None or looks.has_few_levels(model, best.x):
         return best
-    return best if (regular or best is proof) and rescue.stands_beside_the_mix(tuned) else None
+    return best._replace(textured=True) if regular or best is proof else None
+
+
+def stands_beside(verdict: Verdict, lead: Lead, other: Array) -> bool:
+    """Whether the `lead` is as good as the `other` image, which the model's priors have made."""
+    span = looks.span_of(verdict.model.to_channels(other))
+    own, rival = (described_under(verdict, x, span) for x in (lead.x, other))
+    if lead.annealed and verdict.model.priors.kind.costly:
+        return own.length < _MUCH_SHORTER * rival.length
+    return own.recurs_as_well_as(rival)
 
 
 class _Rescue:
@@ -90,13 +100,6 @@ class _Rescue:
             wins = codes.length < best.length
         if wins and is_shorter(codes.length, self._now.length):
             self.best, self._shortest = lead, codes
-
-    def stands_beside_the_mix(self, tuned: Tuned) -> bool:
-        """To beat the search says little, since its own prior does poorly on any texture."""
-        priors = self._model.priors
-        x = mixed(self._verdict, tuned, Trace(sys.maxsize, lambda *_: None)).x
-        self._model.priors = priors
-        return self._shortest.recurs_as_well_as(self._described(x))
 
     def _described(self, x: Array) -> Codes:
         return described_under(self._verdict, x, self.span)

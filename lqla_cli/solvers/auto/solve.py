@@ -31,7 +31,7 @@ from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
-from lqla_cli.solvers.auto.rescue import Lead, rescued
+from lqla_cli.solvers.auto.rescue import Lead, rescued, stands_beside
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.tuners import ByMessages, ByValidation, Tuner
@@ -110,11 +110,13 @@ def _tune(
     tuner = (ByMessages if white else ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
     tuned, lead = _reconsidered(verdict, tuner, tuned, prior, trace)
-    if lead is not None:
+    if lead and not (lead.textured and _may_give_way(prior)):
         return _resumed(verdict, lead, tuned, prior, trace)
     if prior is leading:
         return tuned, tuned
     better = _refined(verdict, tuner, tuned, prior, trace)
+    if lead and stands_beside(verdict, lead, better.x):
+        return _resumed(verdict, lead, tuned, prior, trace)
     if better is tuned and model.pace > 1 and trace.left > 4 * trace.iterations:
         model.pace = 1.0  # the result is to be `cycle-spin`'s own
         if isinstance(tuner, ByMessages):

@@ -1,5 +1,6 @@
 """Simple scenes from few measurements, and the review of regular ones."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -193,3 +194,23 @@ def test_waves_that_predict_worse_than_edges_do_not_change_the_verdict():
 
 def test_waves_that_only_tie_leave_a_settled_verdict_alone():
     assert psnr(*with_fault("blob", scenes.targets()["blob"], "fourier", "30% spikes")) > 38
+
+
+def test_a_brick_wall_whose_bursts_the_waves_have_found_is_fitted_again():
+    image = skimage.transform.resize(skimage.data.brick(), (256, 256), order=3)
+    assert psnr(*with_fault("brick", image, "dct", "bursts")) > 35
+
+
+def test_edges_do_not_stand_in_for_waves_that_the_prior_rules_out():
+    image = scenes.targets()["fringes"]
+    measurements = measure(image, operator="fourier", ratio=0.1, seed=1)
+    linear = psnr(image, measurements, method="linear")
+    assert psnr(image, measurements, prior="cycle-spin") > linear - 1
+
+
+def test_a_few_honest_peaks_are_not_given_up_for_a_shorter_picture():
+    image = scenes.targets()["dots"]
+    clean = measure(image, operator="hadamard", ratio=0.15, seed=1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*could as well be errors")  # the case is a close one
+        assert psnr(image, scenes.noisy(clean, scenes.draws("dots", "hadamard"))) > 40

@@ -36,6 +36,8 @@ _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more for each spike or run of a kind not yet seen."""
+_USUAL = 0.1
+"""Errors that strike a smaller share of the rows take more nats to place."""
 _FREED = 0.01
 """The share of the picture's energy that a product must win back, to be worth its fits."""
 _ERASING = 80.0
@@ -196,7 +198,9 @@ class Trial:
         """The nats of these errors."""
         erased = energy(self._held * (wrong & ~self.first.rejected & ~self._split)) / self._contrast
         proof = _UNHEARD * self._novelties(wrong, sizes) + _ERASING * erased**2
-        return float((self._each * wrong).sum() + proof)
+        count = np.count_nonzero(wrong)
+        rarity = count and _UNHEARD + count * np.log1p(_USUAL * wrong.size / count)
+        return float((self._each * wrong).sum() + rarity + proof)
 
     def _novelties(self, wrong: Array, sizes: Array) -> int:
         """The faults of kinds not yet seen."""

@@ -35,6 +35,8 @@ class Lead(NamedTuple):
     """The priors that found it, if it is made of waves."""
     annealed: bool = False
     """Whether its own patches found it, and so may keep it."""
+    toned: bool = False
+    """Whether a few straight waves explain the values, so that no other fit need be tried."""
     textured: bool = False
     """Whether it has beaten only the search, whose prior does poorly on any texture."""
 
@@ -58,7 +60,8 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
     hopeful = regular
     if not rescue.is_done():
         hopeful |= looks.may_be_blurred(model, rescue.by_variation(TWO_LEVELS))
-    wavy = waves and regular and looks.has_peaks(model, tuned.x)
+    peaks = regular and looks.has_peaks(model, tuned.x)
+    wavy = waves and peaks
     if wavy and not rescue.is_done():
         rescue.by_tones()
     if hopeful and not rescue.is_done() and not (proof and proof.annealed):
@@ -67,6 +70,8 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
         rescue.by_waves()
     if (best := rescue.best) is None or looks.has_few_levels(model, best.x):
         return best
+    if peaks and not waves:  # edges only stand in for them, and poorly
+        return None
     return best._replace(textured=True) if regular or best is proof else None
 
 
@@ -89,8 +94,7 @@ class _Rescue:
         shown = model.to_channels(now)
         self.span, self._light = looks.span_of(shown), looks.is_light(shown)
         self.best: Lead | None = None
-        self._now, self._toned = self._described(now), False
-        self._shortest = self._now
+        self._now = self._shortest = self._described(now)
 
     def hear(self, lead: Lead) -> None:
         codes, best = self._described(lead.x), self._shortest
@@ -105,7 +109,8 @@ class _Rescue:
         return described_under(self._verdict, x, self.span)
 
     def is_done(self) -> bool:
-        return self.best is not None and (self._toned or looks.is_clean(self._model, self.best.x))
+        best = self.best
+        return best is not None and (best.toned or looks.is_clean(self._model, best.x))
 
     def by_variation(self, terms: Terms) -> Array:
         fit = Variation(self._model, self._y, self.span, terms, self._light)
@@ -115,10 +120,9 @@ class _Rescue:
     def by_tones(self) -> None:
         model = self._model
         if (x := toned(model, self._y, self._believed, self.span, 0)) is not None:
-            lead = Lead(model.to_components(x), priors_for_waves(model, x))
+            lead = Lead(model.to_components(x), priors_for_waves(model, x), toned=True)
             if explains(x, (self._y - model.forward(lead.x)) * self._believed):
                 self.hear(lead)
-            self._toned = self.best is lead
 
     def by_annealing(self) -> None:
         if is_worth_annealing(self._model):

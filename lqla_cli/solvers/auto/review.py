@@ -52,7 +52,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     proof = model.to_components(best.x)
     errors = np.where(absent, np.inf, model.residuals(model.forward(proof)))
     verdict.overrule(~best.rejected, errors, debate.trial.largest)
-    return Lead(proof, best.waves, annealed=best.annealed)
+    return Lead(proof, best.waves, best.annealed, toned)
 
 
 def _absent(verdict: Verdict) -> Array:

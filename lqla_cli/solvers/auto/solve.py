@@ -139,7 +139,8 @@ def _reconsidered(
     any_prior = _may_give_way(prior)
     proof = reviewed(verdict, tuned) if trace.left > trace.iterations else None
     if proof:
-        if resumable and (any_prior if proof.waves else has_few_levels(model, proof.x)):
+        simple = any_prior and proof.toned if proof.waves else has_few_levels(model, proof.x)
+        if resumable and simple:
             verdict.judge(model.forward(proof.x))
             return tuned, proof
         start = coarse_band(proof.x) if isinstance(tuner, ByMessages) else proof.x

@@ -214,3 +214,7 @@ def test_a_few_honest_peaks_are_not_given_up_for_a_shorter_picture():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")  # the case is a close one
         assert psnr(image, scenes.noisy(clean, scenes.draws("dots", "hadamard"))) > 40
+
+
+def test_a_dotted_ring_that_the_review_has_shaved_off_comes_back():
+    assert psnr(*with_fault("rings_off", scenes.targets()["rings_off"], "gaussian", "lines")) > 40

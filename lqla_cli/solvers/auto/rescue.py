@@ -75,6 +75,16 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
     return best._replace(textured=True) if regular or best is proof else None
 
 
+def refitted(verdict: Verdict, proof: Lead) -> Lead:
+    """The review's fits may pass a scene's finest parts off as small errors. With its verdict
+    fixed, edges have to explain them."""
+    if proof.waves or not looks.is_within_reach(verdict.model):
+        return proof
+    rescue = _Rescue(verdict, proof.x)
+    rescue.by_variation(EDGES)
+    return rescue.best or proof
+
+
 def stands_beside(verdict: Verdict, lead: Lead, other: Array) -> bool:
     """Whether the `lead` is as good as the `other` image, which the model's priors have made."""
     span = looks.span_of(verdict.model.to_channels(other))

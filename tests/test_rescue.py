@@ -79,8 +79,12 @@ def test_a_texture_from_coarse_rows_is_spared_the_waves(monkeypatch):
     assert psnr(image, measure(image, operator="fourier", ratio=0.1)) > 18
 
 
+def brick_wall():
+    return skimage.transform.resize(skimage.data.brick(), (256, 256), order=3)
+
+
 def test_a_brick_wall_is_not_taken_for_fringes():
-    image = skimage.transform.resize(skimage.data.brick(), (256, 256), order=3)
+    image = brick_wall()
     result = recover(corrupt(measure(image, ratio=0.2)))
     assert "prior_kept" not in result.report and score(image, result.image).psnr_db > 30
 
@@ -197,7 +201,7 @@ def test_waves_that_only_tie_leave_a_settled_verdict_alone():
 
 
 def test_a_brick_wall_whose_bursts_the_waves_have_found_is_fitted_again():
-    image = skimage.transform.resize(skimage.data.brick(), (256, 256), order=3)
+    image = brick_wall()
     assert psnr(*with_fault("brick", image, "dct", "bursts")) > 35
 
 

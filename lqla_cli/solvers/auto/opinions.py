@@ -35,7 +35,8 @@ _SHAVED = 1 / 6
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
 ERROR, _UNHEARD = 5.0, 50.0
-"""The nats that describe an error, and the more for each spike or run of a kind not yet seen."""
+"""The nats that describe an error, and the more for having any, and for each spike or run of a
+kind not yet seen."""
 _USUAL = 0.1
 """Errors that strike a smaller share of the rows take more nats to place."""
 _FREED = 0.01
@@ -199,7 +200,7 @@ class Trial:
         erased = energy(self._held * (wrong & ~self.first.rejected & ~self._split)) / self._contrast
         proof = _UNHEARD * self._novelties(wrong, sizes) + _ERASING * erased**2
         count = np.count_nonzero(wrong)
-        rarity = count and _UNHEARD + count * np.log1p(_USUAL * wrong.size / count)
+        rarity = _UNHEARD + count * np.log1p(_USUAL * wrong.size / count) if count else 0
         return float((self._each * wrong).sum() + rarity + proof)
 
     def _novelties(self, wrong: Array, sizes: Array) -> int:

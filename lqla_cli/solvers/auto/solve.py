@@ -139,7 +139,7 @@ def _reconsidered(
     any_prior = _may_give_way(prior)
     proof = reviewed(verdict, tuned) if trace.left > trace.iterations else None
     if proof:
-        simple = any_prior and proof.toned if proof.waves else has_few_levels(model, proof.x)
+        simple = (any_prior and proof.toned) if proof.waves else has_few_levels(model, proof.x)
         if resumable and simple:
             verdict.judge(model.forward(proof.x))
             return tuned, refitted(verdict, proof)

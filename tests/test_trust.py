@@ -233,20 +233,3 @@ def test_empty_rows_refute_what_the_fit_invents(rng):
     assert recovered(drawn(69)[1]) > 39
     with pytest.warns(lqla_cli.LqlaWarning, match="was believed"):
         assert recovered(np.indices((128, 128)).sum(axis=0) % 2 * 1.0) > 39
-
-
-@pytest.mark.parametrize(
-    ("operator", "least"), [("hadamard", 29), ("fourier", 33), ("gaussian", 28)]
-)
-def test_lost_readings_that_hold_noise_are_found(operator, least, small, rng):
-    clean = scenes.noisy(measure(small, operator=operator, ratio=0.25), rng)
-    faulty, _ = scenes.struck(clean, "10% dark", rng)
-    result, loud = recover(faulty), np.abs(faulty.y - clean.y) * clean.scale > 0.3
-    assert lqla_cli.score(small, result.image).psnr_db > least
-    assert result.rejected[loud].mean() > 0.9
-
-
-def test_a_scenes_own_empty_rows_are_not_taken_for_lost_ones(rng):
-    _, strips = drawn(20)
-    result = recover(scenes.noisy(measure(strips, operator="fourier", ratio=0.25), rng))
-    assert lqla_cli.score(strips, result.image).psnr_db > 40 and not result.rejected.any()

@@ -1,84 +1,95 @@
 """Lost readings that hold only the detector's noise, as when a lamp blinks.
 
-Their errors are as large as the picture's own values, so they pass for honest misses. But they
-pile up near zero. A scene can put values there too: only those are predicted to be small.
+A reading is lost at some rate, and is then Gaussian about zero. A scene has empty rows too, and a
+poor fit invents values for them. But a loss strikes all rows alike. So the rows are heard from the
+loudest down, and a rate that the loudest refute is given up.
 """
-
-import math
 
 import numpy as np
 
-from lqla_cli.arrays import Array, smallest
+from lqla_cli.arrays import Array, smallest, squares
 from lqla_cli.sensing.rows import Rows
-from lqla_cli.solvers.auto.corruption import stands_out
-from lqla_cli.solvers.auto.honest import WINDOW, falloff
+from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, falloff
 from lqla_cli.solvers.auto.posterior import SPURIOUS
+from lqla_cli.solvers.auto.zeros import MOST_LOST
 
-_WITNESSES = 4096
-"""So many rows show whether readings were lost."""
-_INNER = {1: 0.42, 2: 0.2}
-"""Of a picture's real or complex values below three times a low level, the share below that."""
-_PROOF = 6.0
-"""The log of the odds that a pile needs."""
-_SPIKED = 0.04
-"""Beside a larger share of other errors, it is the honest values that pile up."""
-_RATE = 0.12
-"""The highest rate of loss that is put to the test. The rest of a pile may be the scene's."""
+_WITNESSES, _LOUDEST = 4096, 512
+"""Of so many rows, so many are heard."""
+_RATES = np.array([0.04, 0.12, 0.3])[:, None, None]
+_NOISES = 25 * 0.5 ** np.arange(20)[:, None]
+"""The rates and variances that are put to the test. The finest rows hold the noise too, so the
+latter are multiples of their lower quartile."""
+_PROOF, _REFUTED = 10.0, -4.0
+"""The log of the odds at which a loss is suspected, and at which a rate is given up."""
+_LISTENING = (4, 8)
+"""The rounds that can raise a suspicion. In earlier ones a flat block passes for a loss, and later
+the fit has taken the lost readings in."""
+_REACH = 16.0
+"""A lost reading's square stays below so many variances."""
+_CAUTION, _SACRIFICE = 10.0, 3.0
+"""A lost reading that is believed costs more than a small one that is left out. So the odds of a
+loss count so many times, until so many rows are left out for each that was lost."""
 
 
 class Dark:
-    def __init__(self, y: Array, rows: Rows, parts: int) -> None:
-        self._parts, self._level, self._rate = parts, 0.0, 0.0
-        self._heard = np.zeros(0, int)
-        # A raster's values near zero are dark ground. Exact zeros show that no loss has noise.
-        if rows.support is None and len(y) >= WINDOW and y.all():
-            self._heard = _witnesses(rows, len(y))
-            self._level, self._rate = _pile(np.abs(y[self._heard]), parts)
-        self._near = np.abs(y) < self._level if self._rate else np.zeros(0, bool)
+    """Of one channel. Unless it `acts`, it only listens, and doubts no row."""
 
-    def doubt(self, power: Array, variance: Array, belief: Array, ordinary: Array) -> None:
-        """Lower the last two in values near zero. `power` is the squared prediction, if any."""
-        if not self._rate or not power.any() or np.mean((belief < 0.5) & ~self._near) > _SPIKED:
+    def __init__(self, y: Array, rows: Rows, acts: bool) -> None:
+        self._y, self._parts, self._acts = y, 1 + np.iscomplexobj(y), acts
+        self.noise = self._rate = 0.0
+        """The variance of the lost readings, once any are suspected, and their share."""
+        self.doubted = np.zeros(0, int)
+        """The rows that are so small."""
+        self._heard = _witnesses(y, rows)
+        if len(fine := self._heard[-len(self._heard) // 4 :]):
+            self._noises = np.maximum(_NOISES * np.quantile(squares(y[fine]), 0.25), FLOOR)
+
+    def hear(self, power: Array, variance: Array, agreed: Array, rounds: int) -> None:
+        """Given each row's squared prediction and honest variance, and whether a partner has
+        `agreed` with it."""
+        if not (len(self._heard) and (self._acts or rounds in _LISTENING)):
             return
-        if lost := self._lost(power[self._heard], variance[self._heard]):
-            honest = self._chance(power[self._near], variance[self._near])
-            kept = honest / (honest + lost)
-            belief[self._near] *= kept
-            ordinary[self._near] *= kept
+        loudness = power[self._heard] + variance[self._heard]
+        order = np.argsort(-loudness)[:_LOUDEST]
+        own, before = self._heard[order], self.noise
+        odds = self._odds(own, power, variance, self._noises) * ~agreed[own]
+        odds[_REACH / 2 * self._noises > loudness[order]] = 1
+        self._test(odds)
+        if self._acts and self.noise != before:
+            self.doubted = np.flatnonzero(squares(self._y) < _REACH / self._parts * self.noise)
 
-    def _lost(self, power: Array, variance: Array) -> float:
-        """The rate, times the chance that it holds: by rows that are predicted far from zero."""
-        clear = stands_out(power.astype(float) / (16 * variance + 4 * self._level**2))
-        gain = self._near[self._heard] * self._rate / self._chance(power, variance)
-        odds = float((clear * np.log1p(gain - self._rate)).sum())
-        return self._rate * (1 + math.tanh(odds / 2)) / 2 if odds > -_PROOF else 0.0
+    def _test(self, odds: Array) -> None:
+        """A sequential test of each rate and variance. `odds` has a row for each of the latter."""
+        totals = np.log1p(_RATES * (odds - 1)).cumsum(axis=2)
+        totals[np.minimum.accumulate(totals, axis=2) < _REFUTED] = 0
+        r, k, last = np.unravel_index(totals.argmax(), totals.shape)
+        if totals[r, k, last] > _PROOF:
+            lost = _RATES[r, 0] * odds[k, : last + 1]
+            found = np.cumsum(lost / (1 - _RATES[r, 0] + lost))
+            # The scene's empty rows add to the count further down, so the least bound holds.
+            rate = float(np.min((found + 2 * found**0.5 + 4) / np.arange(1, last + 2)))
+            if rate < MOST_LOST:
+                self.noise, self._rate = float(self._noises[k, 0]), rate
 
-    def _chance(self, power: Array, variance: Array) -> Array:
-        """That an honest value lies near zero."""
-        reach = (self._level**2 / variance) ** (self._parts / 2)
-        return np.clip(reach * falloff(power / variance, self._parts, 4), 2 * SPURIOUS, 1)
+    def belief(self, power: Array, variance: Array, agreed: Array) -> Array:
+        """In each doubted row. Partners that agree would have to be lost both."""
+        own, rate = self.doubted, self._rate
+        odds = self._odds(own, power, variance, self.noise) * rate ** (1 + agreed[own]) / (1 - rate)
+        spared = max(1 - _SACRIFICE * rate * len(self._y) / len(own), 0)
+        return 1 / (1 + odds / max(np.quantile(odds, spared), 1 / _CAUTION))
+
+    def _odds(self, own: Array, power: Array, variance: Array, noise: Array | float) -> Array:
+        """The density of these rows' values as lost ones, over that as honest ones."""
+        half, p, v = self._parts / 2, power[own].astype(float), variance[own].astype(float) + noise
+        honest = falloff(p / v, self._parts, 4) / v**half + SPURIOUS / (p + v) ** half
+        return np.exp(-half * squares(self._y[own]).astype(float) / noise) / noise**half / honest
 
 
-def _witnesses(rows: Rows, m: int) -> Array:
-    """Windows of rows that are alike: the coarsest, or else some from all along the file."""
-    count = min(m, _WITNESSES) // WINDOW
-    if rows.rank is not None:
-        return smallest(rows.rank, count * WINDOW)
-    return np.add.outer(np.arange(count) * (m // count), np.arange(WINDOW)).ravel()
-
-
-def _pile(sizes: Array, parts: int) -> tuple[float, float]:
-    """The size below which too many values lie, among far larger neighbours, and their share.
-    `sizes` go from coarse to fine. The fine ones hold the noise too, and so bound its size."""
-    top = 8 * float(np.quantile(sizes[-len(sizes) // 4 :], 0.25))
-    sizes, usual, best = sizes.reshape(-1, WINDOW), _INNER[parts], (_PROOF, 0.0, 0.0)
-    typical = np.median(sizes, axis=1)
-    for level in top * 2 ** -np.arange(0, 12, 0.5):
-        own = sizes[typical > 3 * level]
-        inner, near = (int(np.count_nonzero(own < k * level)) for k in (1, 3))
-        if inner > usual * near:
-            outer = near - inner
-            odds = inner * math.log(inner / near / usual)
-            odds += outer * math.log(max(outer, 1) / near / (1 - usual))
-            best = max(best, (odds, 1.5 * level, (inner - outer / (3**parts - 1)) / own.size))
-    return best[1], min(best[2], _RATE)
+def _witnesses(y: Array, rows: Rows) -> Array:
+    """The coarsest rows in order, or else some from all along the file. Exact zeros have a model
+    of their own, and a raster's small values are dark ground."""
+    if rows.support is not None or len(y) < WINDOW:
+        return np.zeros(0, int)
+    spread = np.arange(0, len(y), len(y) // _WITNESSES + 1)
+    own = spread if rows.rank is None else smallest(rows.rank, _WITNESSES)
+    return own[y[own] != 0]

@@ -38,7 +38,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
     disputed = rejected & verdict.disputed & verdict.vouched.any()
     crowded = rejected[:, model.known].mean() > _MOST
-    errors = possible & (model.y != 0)  # a lost value's residual is the picture's own
+    errors = possible & ~verdict.small  # a lost value's residual is the picture's own
     patterned = (
         is_within_reach(model)
         and float(solution.parameters["fit_error"] or 0) > POOR  # a burst paints one too

@@ -50,10 +50,14 @@ class Model(Operator):
 
     shape: Shape
 
-    def __init__(self, problem: Problem, penalty: Penalty, credulous: bool) -> None:
+    def __init__(
+        self, problem: Problem, penalty: Penalty, credulous: bool, dark: bool = False
+    ) -> None:
         operator, self._carrier = problem.operator.demodulated(problem.y)
         self.problem, self.shape = replace(problem, operator=operator), operator.shape
         self.rows, self.credulous = operator.describe(), credulous
+        self.dark = dark
+        """Whether small values may be taken for lost readings."""
         self._gain = math.sqrt(operator.typical_gain)
         self.norm_squared = operator.norm_squared / operator.typical_gain
         self.known = slice(None) if problem.known is None else problem.known

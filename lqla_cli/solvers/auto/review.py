@@ -56,9 +56,9 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
 
 
 def _absent(verdict: Verdict) -> Array:
-    """The rows that are not on trial: those with no value, only a bound, or a lost zero."""
+    """The rows that are not on trial: those with no value, only a bound, or a lost one."""
     model = verdict.model
-    absent = ~model.problem.measured | (verdict.belief < 0.5) & (model.y == 0)
+    absent = ~model.problem.measured | (verdict.belief < 0.5) & verdict.small
     absent.flat[model.rails.places] = True
     absent[np.ix_(model.mean_lost, model.mean_row)] = True
     return absent

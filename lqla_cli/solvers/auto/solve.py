@@ -27,6 +27,7 @@ from lqla_cli.solvers.auto.finish import (
 )
 from lqla_cli.solvers.auto.hearings import appeal
 from lqla_cli.solvers.auto.looks import has_few_levels, is_finished, is_purer
+from lqla_cli.solvers.auto.losses import Outcome, has_lost_readings, may_have_lost_readings
 from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
@@ -52,7 +53,16 @@ _RESUMING_STEPS = 200
 
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """The image, `(channels, height, width)`."""
-    model = Model(problem, settings.make_penalty(), credulous=settings.outliers == "none")
+    penalty, credulous = settings.make_penalty(), settings.outliers == "none"
+    best = _solved(Model(problem, penalty, credulous), problem, settings, progress)
+    if may_have_lost_readings(best):
+        rival = _solved(Model(problem, penalty, credulous, dark=True), problem, settings, progress)
+        best = rival if has_lost_readings(best, rival) else best
+    voice_doubts(best.verdict, problem, best.solution)
+    return best.solution
+
+
+def _solved(model: Model, problem: Problem, settings: Settings, progress: Progress) -> Outcome:
     prior, verdict = PRIORS[settings.prior_name()], Verdict(model)
     trace = Trace(settings.max_iter or MAX_ITER, progress)
     white = problem.operator.white and model.measured >= 64
@@ -85,8 +95,7 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
         residuals=problem.y - model.forward(x) * np.float64(model.y_unit),
         outliers=verdict.rejected,
     )
-    voice_doubts(verdict, problem, solution)
-    return solution
+    return Outcome(verdict, x, tuned.fit_error or 1, solution)
 
 
 def _gains_by_filter(prior: type[Prior], tol: float | None) -> bool:

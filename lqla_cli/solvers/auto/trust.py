@@ -54,9 +54,17 @@ class Trust:
     """Of one channel. `bound` is the largest size that an honest value can have. `hints` are as
     `Honest` takes them. A fit that gives some can predict any row, so no row is a pillar then."""
 
-    def __init__(self, y: Array, rows: Rows, bound: float, vouched: Array, hints: int = 0) -> None:
+    def __init__(
+        self,
+        y: Array,
+        rows: Rows,
+        bound: float,
+        vouched: Array,
+        hints: int = 0,
+        dark: Dark | None = None,
+    ) -> None:
         m, parts = len(y), 1 + np.iscomplexobj(y)
-        self._rows, self.vouched = rows, vouched
+        self._y, self._rows, self.vouched = y, rows, vouched
         self.honest, self.sizes, self.runs = (
             Honest(rows, m, parts, hints),
             Sizes(),
@@ -71,8 +79,11 @@ class Trust:
             coarseness = np.full(m, 3 * SPURIOUS, np.float32)
         chances = (_PEAKS * coarseness).clip(2 / m, 0.5)  # the finest rows share a peak or two
         self._peaks = Peaks(chances, 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
-        self._zeros, self._dark = Zeros(y, rows), Dark(y, rows, parts)
-        self.pairs = Pairs(y, rows, self._zeros.doubted, parts)
+        self._zeros, self._dark = Zeros(y, rows), dark
+        self.doubted = self._zeros.doubted
+        """The rows that are so small that they may have been lost."""
+        self.pairs = Pairs(y, rows, self.doubted, parts)
+        self._agreed = self.pairs.agreement > 0
         self.belief = self._ordinary = self.variance = np.ones(m, np.float32)
         """For each row, the chance that it is honest, or too little wrong to tell; the chance
         that it is no peak either; and its variance in that case."""
@@ -168,12 +179,13 @@ class Trust:
     def _expect(self, power: Array, least: float, absorbing: Array) -> None:
         """Each row's chances under the present model, and the rates that follow from them."""
         self.variance = variance = self.honest.variance(least)
+        self._hear_of_darkness(power, variance)
         evidence = Evidence(self.errors, variance, self._envelope, self.vouched)
         curves, table = curves_for(self.honest.parts, self.honest.freedom), self.sizes.table
         likely = evidence.weigh(power, self._peaks, absorbing, curves, table)
         if len(self.pairs.own):
             self.pairs.weigh(likely, self.errors, variance, self.inside, table)
-        if len(zeros := self._zeros.doubted):
+        if len(zeros := self.doubted):
             likely[:, zeros] = np.isin(np.arange(len(likely)), (CALM, MASKED))[:, None]
         if self._rounds % 4 == 0 or self.runs.length > 1:  # new runs are slow to show
             self.inside = self.runs.chances(evidence.run_odds(likely))
@@ -187,11 +199,22 @@ class Trust:
         found = float((chances * (self.belief - self._ordinary)).sum())
         share = min((found + 0.5) / (energy(chances) + 0.5), 1)
         self._peaks = replace(self._peaks, vouched=vouching, share=share)
-        self._dark.doubt(power, variance, self.belief, self._ordinary)
         if len(zeros):
-            standing = power / variance
-            fits = falloff(standing, self.honest.parts, self.honest.freedom)
-            self.belief[zeros] = self._ordinary[zeros] = self._zeros.belief(standing, fits)
+            self.belief[zeros] = self._ordinary[zeros] = self._belief_in_doubted(power, variance)
+
+    def _hear_of_darkness(self, power: Array, variance: Array) -> None:
+        if dark := self._dark:
+            dark.hear(power, variance, self._agreed, self._rounds)
+            if len(dark.doubted) and dark.doubted is not self.doubted:
+                self.doubted = dark.doubted
+                self.pairs = Pairs(self._y, self._rows, self.doubted, self.honest.parts)
+
+    def _belief_in_doubted(self, power: Array, variance: Array) -> Array:
+        if self._dark and self.doubted is self._dark.doubted:
+            return self._dark.belief(power, variance, self._agreed)
+        standing = power / variance
+        fits = falloff(standing, self.honest.parts, self.honest.freedom)
+        return self._zeros.belief(standing, fits)
 
     def is_spike(self, size: float) -> bool:
         """Whether lone errors of about this size have been seen."""
@@ -230,5 +253,5 @@ class Trust:
             groups = np.where(
                 stretches > 0, (stretches + len(size)) * typical, groups * (plain & rejected)
             )
-        groups[self._zeros.doubted] = 0
+        groups[self.doubted] = 0
         return groups * (self.errors < self._peaks.bound)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.dark import Dark
 from lqla_cli.solvers.auto.looks import levels_of, may_be_blurred
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.repeats import pooled
@@ -37,6 +38,7 @@ class Verdict:
         self.mended = self._estimated = np.zeros_like(self.vouched)
         """Rows that a review has rejected, though most of each one's value is the picture's."""
         self._estimates, self._largest = np.zeros(0, model.y.dtype), 0.0
+        self.darks = [Dark(y[model.known], self._rows, model.dark) for y in model.y]
         self._hints, self._holding = hints, False
         self.reopen()
 
@@ -55,9 +57,10 @@ class Verdict:
     def reopen(self) -> None:
         """Forget all but who is vouched for."""
         model, known = self.model, self.model.known
+        each = zip(model.y, model.bounds, self.vouched, self.darks, strict=True)
         self.trusts = [
-            Trust(y[known], self._rows, float(bound), vouched[known].copy(), self._hints)
-            for y, bound, vouched in zip(model.y, model.bounds, self.vouched, strict=True)
+            Trust(y[known], self._rows, float(bound), vouched[known].copy(), self._hints, dark)
+            for y, bound, vouched, dark in each
         ]
 
     def judge(
@@ -101,6 +104,14 @@ class Verdict:
         return self.spread(list(self.belief[:, self.model.known] < least), 0)
 
     @property
+    def small(self) -> Array:
+        """The rows that hold no more than a lost reading would."""
+        small, rows = self.model.y == 0, np.arange(self.model.y.shape[1])[self.model.known]
+        for own, dark in zip(small, self.darks, strict=True):
+            own[rows[dark.doubted]] = True
+        return small
+
+    @property
     def pillars(self) -> Array:
         """The rows that are never held out, since nothing could predict them."""
         rows = np.arange(self.model.y.shape[1])[self.model.known]
@@ -108,7 +119,7 @@ class Verdict:
 
     def judge_mean(self, x: Array) -> None:
         """No other row sees the mean. But light is never negative, so a spike there shows if it
-        takes the darkest parts of the image below zero, by a spike's size."""
+        takes the darkest parts of the image below zero, by a spike's size. So does a loss."""
         model = self.model
         if (
             model.credulous
@@ -124,7 +135,8 @@ class Verdict:
             flat = may_be_blurred(model, x)
             depth = -float(levels_of(patches[None]).min() if flat else np.quantile(patches, 0.02))
             clear = depth > 2 * float(np.median(trust.variance)) ** 0.5
-            if clear and patches.mean() > 0 and trust.is_spike(depth * gain):
+            lost = model.dark and self.small[k, model.mean_row].all()
+            if clear and (lost or (patches.mean() > 0 and trust.is_spike(depth * gain))):
                 model.mean_lost[k], self.belief[k, model.mean_row] = True, 0
 
     def stakes(self) -> tuple[Array, float]:

@@ -7,7 +7,7 @@ from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto.corruption import stands_out
 from lqla_cli.solvers.auto.honest import FLOOR, WINDOW
 
-_MOST_LOST = 0.4
+MOST_LOST = 0.4
 """Where a larger share of the values are zero, the scene or the converter made them so."""
 
 
@@ -49,7 +49,7 @@ def _scattered(zero: Array, rows: Rows) -> Array:
     if rows.neighbours is not None:
         cells[rows.neighbours] = np.arange(len(zero)) // WINDOW
     counts = np.bincount(cells)
-    few = np.bincount(cells, zero) <= _MOST_LOST * counts + np.sqrt(counts)
+    few = np.bincount(cells, zero) <= MOST_LOST * counts + np.sqrt(counts)
     # A symmetry that empties one kind of row leaves zeros among the others too.
     return few[cells] & (rows.neighbours is not None or few.all())
 

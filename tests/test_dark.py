@@ -1,0 +1,80 @@
+"""Lost readings that hold the detector's noise."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lqla_cli
+from lqla_cli import measure, recover
+from lqla_cli.sensing.rows import Rows
+from lqla_cli.solvers.auto.dark import Dark
+from tests import scenes
+from tests.drawn import drawn
+from tests.helpers import psnr
+
+
+def heard(y, predicted):
+    dark = Dark(y.astype(np.float32), Rows(dense=True), acts=True)
+    dark.hear(predicted**2, np.full(len(y), 0.01), np.zeros(len(y), bool), 0)
+    return dark
+
+
+def test_the_noise_of_lost_readings_is_estimated(rng):
+    values, lost = rng.standard_normal(4000), rng.random(4000) < 0.1
+    y = values * ~lost + 0.02 * rng.standard_normal(4000)
+    dark = heard(y, values + 0.1 * rng.standard_normal(4000))
+    assert dark.noise**0.5 == pytest.approx(0.02, rel=0.3)
+    assert np.isin(np.flatnonzero(lost), dark.doubted).mean() > 0.99
+
+
+def test_empty_rows_that_spare_the_loudest_are_no_loss(rng):
+    predicted = rng.standard_normal(4000)
+    invented = (np.abs(predicted) < 1.7) & (rng.random(4000) < 0.3)
+    assert heard(predicted * ~invented + 0.02 * rng.standard_normal(4000), predicted).noise == 0
+
+
+@pytest.mark.parametrize(
+    ("operator", "least"), [("hadamard", 29), ("fourier", 33), ("gaussian", 28)]
+)
+def test_lost_readings_that_hold_noise_are_found(operator, least, small, rng):
+    clean = scenes.noisy(measure(small, operator=operator, ratio=0.25), rng)
+    faulty, _ = scenes.struck(clean, "10% dark", rng)
+    result, loud = recover(faulty), np.abs(faulty.y - clean.y) * clean.scale > 0.3
+    assert lqla_cli.score(small, result.image).psnr_db > least
+    assert result.rejected[loud].mean() > 0.9
+
+
+def test_a_scenes_own_empty_rows_are_not_taken_for_lost_ones(rng):
+    _, strips = drawn(20)
+    result = recover(scenes.noisy(measure(strips, operator="fourier", ratio=0.25), rng))
+    assert lqla_cli.score(strips, result.image).psnr_db > 40 and not result.rejected.any()
+
+
+@pytest.mark.parametrize(("number", "operator"), [(2007, "hadamard"), (2000, "gaussian")])
+def test_a_target_loses_nothing_to_them(number, operator):
+    name, image = drawn(number)
+    assert psnr(image, scenes.fault_case(name, image, operator, "10% dark")[0]) > 38
+
+
+def test_they_are_found_beside_the_zeros_of_a_converter(small, rng):
+    clean = scenes.noisy(measure(small, operator="gaussian", ratio=0.25), rng)
+    faulty, step = scenes.struck(clean, "10% dark", rng)[0], 0.01 / clean.scale
+    assert psnr(small, replace(faulty, y=np.round(faulty.y / step) * step)) > 28
+
+
+def test_a_dark_mean_is_replaced_and_told_of(small, rng):
+    clean = scenes.noisy(measure(small, operator="hadamard", ratio=0.25), rng)
+    faulty = scenes.struck(clean, "10% dark", rng)[0]
+    with pytest.warns(lqla_cli.LqlaWarning, match="tells the image's mean"):
+        assert psnr(small, replace(faulty, y=np.append(0.005 / clean.scale, faulty.y[1:]))) > 28
+
+
+def test_a_wedges_missing_harmonics_are_not_taken_for_lost():
+    name, image = drawn(2032)
+    assert psnr(image, scenes.fault_case(name, image, "fourier", "bursts")[0]) > 39
+
+
+def test_a_photographs_flat_blocks_are_not_taken_for_lost(small):
+    result = recover(measure(small, operator="gaussian", ratio=0.6))
+    assert lqla_cli.score(small, result.image).psnr_db > 38 and result.rejected.mean() < 0.01

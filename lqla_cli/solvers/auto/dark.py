@@ -35,7 +35,7 @@ class Dark:
     """Of one channel. Unless it `acts`, it only listens, and doubts no row."""
 
     def __init__(self, y: Array, rows: Rows, acts: bool) -> None:
-        self._y, self._parts, self._acts = y, 1 + np.iscomplexobj(y), acts
+        self._y, self._parts, self.acts = y, 1 + np.iscomplexobj(y), acts
         self.noise = self._rate = 0.0
         """The variance of the lost readings, once any are suspected, and their share."""
         self.doubted = np.zeros(0, int)
@@ -47,7 +47,7 @@ class Dark:
     def hear(self, power: Array, variance: Array, agreed: Array, rounds: int) -> None:
         """Given each row's squared prediction and honest variance, and whether a partner has
         `agreed` with it."""
-        if not (len(self._heard) and (self._acts or rounds in _LISTENING)):
+        if not (len(self._heard) and (self.acts or rounds in _LISTENING)):
             return
         loudness = power[self._heard] + variance[self._heard]
         order = np.argsort(-loudness)[:_LOUDEST]
@@ -55,7 +55,7 @@ class Dark:
         odds = self._odds(own, power, variance, self._noises) * ~agreed[own]
         odds[_REACH / 2 * self._noises > loudness[order]] = 1
         self._test(odds)
-        if self._acts and self.noise != before:
+        if self.acts and self.noise != before:
             self.doubted = np.flatnonzero(squares(self._y) < _REACH / self._parts * self.noise)
 
     def _test(self, odds: Array) -> None:

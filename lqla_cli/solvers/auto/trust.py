@@ -205,7 +205,7 @@ class Trust:
     def _hear_of_darkness(self, power: Array, variance: Array) -> None:
         if dark := self._dark:
             dark.hear(power, variance, self._agreed, self._rounds)
-            if len(dark.doubted) and dark.doubted is not self.doubted:
+            if dark.acts and dark.noise and dark.doubted is not self.doubted:
                 self.doubted = dark.doubted
                 self.pairs = Pairs(self._y, self._rows, self.doubted, self.honest.parts)
 

@@ -78,3 +78,8 @@ def test_a_wedges_missing_harmonics_are_not_taken_for_lost():
 def test_a_photographs_flat_blocks_are_not_taken_for_lost(small):
     result = recover(measure(small, operator="gaussian", ratio=0.6))
     assert lqla_cli.score(small, result.image).psnr_db > 38 and result.rejected.mean() < 0.01
+
+
+def test_a_sines_empty_rows_are_not_taken_for_lost():
+    sine = scenes.regular()["sine"]
+    assert psnr(sine, measure(sine, operator="fourier", ratio=0.5, seed=1), prior="cycle-spin") > 60

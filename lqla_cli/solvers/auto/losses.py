@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     x: Array
     """In components."""
     fit_error: float
+    """At most 1: a fit that predicts worse than a blank tells nothing."""
     solution: Solution
 
 

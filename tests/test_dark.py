@@ -83,3 +83,9 @@ def test_a_photographs_flat_blocks_are_not_taken_for_lost(small):
 def test_a_sines_empty_rows_are_not_taken_for_lost():
     sine = scenes.regular()["sine"]
     assert psnr(sine, measure(sine, operator="fourier", ratio=0.5, seed=1), prior="cycle-spin") > 60
+
+
+def test_a_loss_has_no_more_noise_than_honest_values(rng):
+    predicted, small = 5 * rng.standard_normal(4000), rng.random(4000) < 0.1
+    y = np.where(small, 0.5 * rng.standard_normal(4000), predicted)
+    assert heard(y, predicted).noise <= 4 * 0.01

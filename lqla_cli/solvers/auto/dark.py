@@ -12,6 +12,7 @@ from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, falloff
 from lqla_cli.solvers.auto.posterior import SPURIOUS
 from lqla_cli.solvers.auto.zeros import MOST_LOST
+from lqla_cli.solvers.statistics import sample
 
 _WITNESSES, _LOUDEST = 4096, 512
 """Of so many rows, so many are heard."""
@@ -54,6 +55,8 @@ class Dark:
         own, before = self._heard[order], self.noise
         odds = self._odds(own, power, variance, self._noises) * ~agreed[own]
         odds[_REACH / 2 * self._noises > loudness[order]] = 1
+        # Honest values hold that noise too. Beside many spikes, they would pass for the lost ones.
+        odds[self._noises[:, 0] > 4 * np.median(sample(variance))] = 1
         self._test(odds)
         if self.acts and self.noise != before:
             self.doubted = np.flatnonzero(squares(self._y) < _REACH / self._parts * self.noise)

@@ -21,6 +21,9 @@ Less lets a regular scene's own empty rows pass for lost, and more misses a phot
 _HELD = 0.05
 """The share of the rows that are held out, at half weight, since a few of them hold most."""
 
+_WORSE = 1.1
+"""A fit whose held-out error is so many times another's is clearly the worse one."""
+
 
 class Outcome(NamedTuple):
     verdict: Verdict
@@ -42,6 +45,8 @@ def has_lost_readings(first: Outcome, rival: Outcome) -> bool:
     """The `rival` has left them out. That shortens a simple scene, but gives a photograph its
     detail back. So the held-out error counts too, and each value that is found missing by three
     deviations counts a nat."""
+    if rival.fit_error > _WORSE * first.fit_error:  # a blank is always short
+        return False
     model, small = first.verdict.model, rival.verdict.small
     span = looks.span_of(model.to_channels(first.x))
     least = 9 * ((PRECISION * span) ** 2 + np.array([[own.noise] for own in rival.verdict.darks]))

@@ -89,3 +89,8 @@ def test_a_loss_has_no_more_noise_than_honest_values(rng):
     predicted, small = 5 * rng.standard_normal(4000), rng.random(4000) < 0.1
     y = np.where(small, 0.5 * rng.standard_normal(4000), predicted)
     assert heard(y, predicted).noise <= 4 * 0.01
+
+
+def test_a_faint_scene_among_spikes_is_not_erased_as_lost():
+    blob = scenes.targets()["blob_off"]
+    assert psnr(blob, scenes.fault_case("blob_off", blob, "fourier", "30% spikes")[0]) > 36

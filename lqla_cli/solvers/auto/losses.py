@@ -45,7 +45,9 @@ def has_lost_readings(first: Outcome, rival: Outcome) -> bool:
     """The `rival` has left them out. That shortens a simple scene, but gives a photograph its
     detail back. So the held-out error counts too, and each value that is found missing by three
     deviations counts a nat."""
-    if rival.fit_error > _WORSE * first.fit_error:  # a blank is always short
+    # A blank is always short. But lost readings hold no energy, so none can go with them.
+    erased = 2 * looks.contrast(rival.x) < looks.contrast(first.x)
+    if erased or rival.fit_error > _WORSE * first.fit_error:
         return False
     model, small = first.verdict.model, rival.verdict.small
     span = looks.span_of(model.to_channels(first.x))

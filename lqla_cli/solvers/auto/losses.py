@@ -18,8 +18,9 @@ from lqla_cli.solvers.solution import Solution
 _PROOF, _FEWEST = 0.025, 4096
 """The nats that a loss must gain for each measurement, of which at least so many are counted.
 Less lets a regular scene's own empty rows pass for lost, and more misses a photograph's."""
-_HELD = 0.05
-"""The share of the rows that are held out, at half weight, since a few of them hold most."""
+_HELD = 0.025
+"""The share of the rows that are held out, at a quarter's weight: a few of them hold most, and a
+fit that drops a scene's empty rows is not tested on them."""
 
 _WORSE = 1.1
 """A fit whose held-out error is so many times another's is clearly the worse one."""

@@ -30,9 +30,12 @@ class Outcome(NamedTuple):
     verdict: Verdict
     x: Array
     """In components."""
-    fit_error: float
-    """At most 1: a fit that predicts worse than a blank tells nothing."""
     solution: Solution
+
+    @property
+    def fit_error(self) -> float:
+        """At most 1: a fit that predicts worse than a blank tells nothing."""
+        return min(float(self.solution.parameters["fit_error"] or 1), 1)
 
 
 def may_have_lost_readings(first: Outcome) -> bool:

@@ -95,7 +95,7 @@ def _solved(model: Model, problem: Problem, settings: Settings, progress: Progre
         residuals=problem.y - model.forward(x) * np.float64(model.y_unit),
         outliers=verdict.rejected,
     )
-    return Outcome(verdict, x, min(tuned.fit_error or 1, 1), solution)
+    return Outcome(verdict, x, solution)
 
 
 def _gains_by_filter(prior: type[Prior], tol: float | None) -> bool:

@@ -21,7 +21,7 @@ from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
 from lqla_cli.solvers.auto.dark import Dark
-from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, Honest, falloff
+from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, Honest
 from lqla_cli.solvers.auto.posterior import (
     CALM,
     MASKED,
@@ -79,10 +79,9 @@ class Trust:
             coarseness = np.full(m, 3 * SPURIOUS, np.float32)
         chances = (_PEAKS * coarseness).clip(2 / m, 0.5)  # the finest rows share a peak or two
         self._peaks = Peaks(chances, 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
-        self._zeros, self._dark = Zeros(y, rows), dark
-        self.doubted = self._zeros.doubted
-        """The rows that are so small that they may have been lost."""
-        self.pairs = Pairs(y, rows, self.doubted, parts)
+        zeros, self._dark = Zeros(y, rows, self.honest.freedom), dark
+        self._step = zeros.step
+        self._doubt(zeros)
         self._agreed = self.pairs.agreement > 0
         self.belief = self._ordinary = self.variance = np.ones(m, np.float32)
         """For each row, the chance that it is honest, or too little wrong to tell; the chance
@@ -110,7 +109,7 @@ class Trust:
         For rows that the fit has `seen`, `e` is only an estimate, and errs on the small side.
         While `probing`, such a row may hide a far larger error, and is left out to find out.
         """
-        errors, power, least = squares(e), squares(predicted), least + self._zeros.step**2
+        errors, power, least = squares(e), squares(predicted), least + self._step**2
         errors += np.float32(FLOOR**1.5)
         if seen is not None:
             errors = self._as_if_unseen(errors, seen)
@@ -185,7 +184,7 @@ class Trust:
         likely = evidence.weigh(power, self._peaks, absorbing, curves, table)
         if len(self.pairs.own):
             self.pairs.weigh(likely, self.errors, variance, self.inside, table)
-        if len(zeros := self.doubted):
+        if len(zeros := self._doubted):
             likely[:, zeros] = np.isin(np.arange(len(likely)), (CALM, MASKED))[:, None]
         if self._rounds % 4 == 0 or self.runs.length > 1:  # new runs are slow to show
             self.inside = self.runs.chances(evidence.run_odds(likely))
@@ -200,21 +199,19 @@ class Trust:
         share = min((found + 0.5) / (energy(chances) + 0.5), 1)
         self._peaks = replace(self._peaks, vouched=vouching, share=share)
         if len(zeros):
-            self.belief[zeros] = self._ordinary[zeros] = self._belief_in_doubted(power, variance)
+            honest = self._losses.belief(power, variance, self._agreed)
+            self.belief[zeros] = self._ordinary[zeros] = honest
 
     def _hear_of_darkness(self, power: Array, variance: Array) -> None:
         if dark := self._dark:
             dark.hear(power, variance, self._agreed, self._rounds)
-            if dark.acts and dark.noise and dark.doubted is not self.doubted:
-                self.doubted = dark.doubted
-                self.pairs = Pairs(self._y, self._rows, self.doubted, self.honest.parts)
+            if dark.acts and dark.noise and dark.doubted is not self._doubted:
+                self._doubt(dark)
 
-    def _belief_in_doubted(self, power: Array, variance: Array) -> Array:
-        if self._dark and self.doubted is self._dark.doubted:
-            return self._dark.belief(power, variance, self._agreed)
-        standing = power / variance
-        fits = falloff(standing, self.honest.parts, self.honest.freedom)
-        return self._zeros.belief(standing, fits)
+    def _doubt(self, losses: Zeros | Dark) -> None:
+        """Leave it to judge the rows that are so small that they may have been lost."""
+        self._losses, self._doubted = losses, losses.doubted
+        self.pairs = Pairs(self._y, self._rows, self._doubted, self.honest.parts)
 
     def is_spike(self, size: float) -> bool:
         """Whether lone errors of about this size have been seen."""
@@ -253,5 +250,5 @@ class Trust:
             groups = np.where(
                 stretches > 0, (stretches + len(size)) * typical, groups * (plain & rejected)
             )
-        groups[self.doubted] = 0
+        groups[self._doubted] = 0
         return groups * (self.errors < self._peaks.bound)

@@ -5,15 +5,15 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto.corruption import stands_out
-from lqla_cli.solvers.auto.honest import FLOOR, WINDOW
+from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, falloff
 
 MOST_LOST = 0.4
 """Where a larger share of the values are zero, the scene or the converter made them so."""
 
 
 class Zeros:
-    def __init__(self, y: Array, rows: Rows) -> None:
-        zero = y == 0
+    def __init__(self, y: Array, rows: Rows, freedom: int) -> None:
+        zero, self._parts, self._freedom = y == 0, 1 + np.iscomplexobj(y), freedom
         self.step = _step(y, rows) if zero.any() else 0.0
         """The converter's, if it is coarse enough to make many zeros. No error is told below it."""
         self._open = _scattered(zero, rows) if zero.any() and not self.step else np.False_
@@ -22,13 +22,14 @@ class Zeros:
         self._exact = _ties(y) if len(self.doubted) and rows.support is None else 1.0
         """The most that honest zeros can be of all rows, since noise leaves no value exact."""
 
-    def belief(self, standing: Array, fits: Array) -> Array:
-        """In each doubted zero. `standing` is each row's squared prediction over its variance,
-        and `fits` how likely that leaves a zero, beside a prediction of zero.
+    def belief(self, power: Array, variance: Array, agreed: Array) -> Array:
+        """In each doubted zero, as `Dark.belief`. Having `agreed` tells nothing of a zero.
 
         Zeros are lost at the rate at which they fall on rows that are clearly predicted not to be
         zero. The rest are honest ones, which only lie where the prediction is small.
         """
+        standing = power / variance
+        fits = falloff(standing, self._parts, self._freedom)
         clear = stands_out(standing.astype(float) / 4) * self._open
         share = len(self.doubted) / np.count_nonzero(self._open)
         lost = min((clear[self.doubted].sum() + 10 * share) / (clear.sum() + 10), share)

@@ -124,3 +124,9 @@ def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):
     errors = rng.uniform(1.5, 4.5, wrong.shape) * rng.choice([-1, 1], wrong.shape) / clean.scale
     result = recover(replace(clean, y=clean.y + wrong * errors))
     assert score(image, result.image).psnr_db > 38 and np.array_equal(result.rejected, wrong)
+
+
+@pytest.mark.parametrize(("number", "operator"), [(5057, "hadamard"), (5049, "dct")])
+def test_the_best_image_is_annealed_again_to_find_the_last_wrong_rows(number, operator):
+    name, image = drawn(number)
+    assert psnr(image, scenes.fault_case(name, image, operator, "30% spikes")[0]) > 40

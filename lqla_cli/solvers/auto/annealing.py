@@ -24,6 +24,8 @@ _SIDE = 200
 too, and a larger image has ample measurements for those."""
 _EPSILONS = np.geomspace(0.25, 0.015, 100)
 """For each step, in shares of the picture's range. A quicker fall freezes more errors in."""
+_REHEATED = 30
+"""The step at which an image that is nearly right enters. Earlier ones would melt it."""
 _HEAT = 0.4
 """A random force shakes the image by this share of its posterior's deviation. A prior that is
 learned from the likeliest image alone only confirms it."""
@@ -45,16 +47,24 @@ def is_worth_annealing(model: Model) -> bool:
 
 
 @serial_blas()
-def annealed(verdict: Verdict, y: Array, span: float, believed: Array | None = None) -> Array:
-    """A picture of about this range, in channels. Unless told which of the values `y` are
-    `believed`, it judges them afresh."""
-    fit, judge = _Posterior(verdict.model, y), None
-    if believed is None:
+def annealed(
+    verdict: Verdict,
+    y: Array,
+    span: float,
+    believed: Array | None = None,
+    start: Array | None = None,
+) -> Array:
+    """A picture of about this range, in channels. It keeps to the values `y` that are `believed`,
+    and else judges them. With an image to `start` from, `believed` is only its first guess."""
+    fit, judge, epsilons = _Posterior(verdict.model, y), None, _EPSILONS
+    if believed is None or start is not None:
         belief = (judge := _Judge(verdict)).opening()
-    else:
+    if believed is not None:
         belief = believed.astype(np.float32)
-    for k, epsilon in enumerate(_EPSILONS.tolist()):
-        found = fit.step(belief, epsilon * span, _HEAT * (k < len(_EPSILONS) - _SETTLING))
+    if start is not None:
+        fit.x, epsilons = start, _EPSILONS[_REHEATED:]
+    for k, epsilon in enumerate(epsilons.tolist()):
+        found = fit.step(belief, epsilon * span, _HEAT * (k < len(epsilons) - _SETTLING))
         if judge and 2 * k >= _SETTLING:
             belief = judge.belief(*found, belief)
     return fit.x

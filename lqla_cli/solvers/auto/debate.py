@@ -25,6 +25,7 @@ all come close, and count only if they are shorter."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
 _ROUNDS = 3
+"""The most fits of one kind, each from the verdict of the last."""
 
 
 class Debate:
@@ -53,9 +54,7 @@ class Debate:
 
     def by_edges(self) -> bool:
         """Returns whether any rival disputes the verdict."""
-        model, trial, stances = self._model, self.trial, [_GENTLE, _BOLD]
-        if self._simple or not looks.has_few_levels(model, self._x):
-            stances.append(_COSINES)
+        model, trial, stances = self._model, self.trial, (_GENTLE, _BOLD, _COSINES)
         cases = [(trial.first, stance) for stance in stances]
         cases += [(trial.second, stance) for stance in (_GENTLE, _COSINES) if trial.second]
         rivals = [self._first_gentle, *(trial.opinion(*case) for case in cases[1:])]
@@ -65,7 +64,6 @@ class Debate:
             return False
         # A rival's freedom alone shortens a photograph more than its verdict does. There, the
         # present verdict gets as much.
-        self._simple |= looks.is_clean(model, rivals[first].x)
         stance = _EXACT if self._simple else cases[first][1]
         self.best = start = standing = trial.opinion(trial.first, stance, standing=True)
         self._bar = standing.length - chance(standing.picture)
@@ -84,14 +82,24 @@ class Debate:
         return True
 
     def by_levels(self) -> None:
-        self._in_rounds(_LEVELS)
+        self._challenge(_LEVELS)
 
     def by_annealing(self) -> None:
-        model = self._model
-        if is_worth_annealing(model):
-            self._hear(self.trial.learned())
-            if looks.has_few_levels(model, x := self.best.x) and not looks.is_clean(model, x):
-                self._hear(self.trial.learned(self.best))
+        """From a blank, which no earlier verdict misleads. Then from the best image, whose levels
+        and patches show the few rows that it still has wrong."""
+        if not is_worth_annealing(self._model):
+            return
+        self._hear(self.trial.learned())
+        before = start = self.best
+        for _ in range(_ROUNDS - 1):
+            if looks.is_clean(self._model, self.best.x):
+                break
+            self._hear(rival := self.trial.learned(start))
+            if self._agrees(rival, start) or not self._is_close(rival):
+                break
+            start = rival
+        if not self._agrees(before) and self._is_close(before):  # as in `_challenge`
+            self._hear(self.trial.learned(before, standing=True))
 
     def by_tones(self) -> bool:
         """Returns whether a few straight waves explain the values most briefly."""
@@ -103,17 +111,13 @@ class Debate:
 
     def by_waves(self) -> None:
         if looks.has_peaks(self._model, self.best.x):
-            self._in_rounds(_WAVES)
+            self._challenge(_WAVES)
 
-    def _in_rounds(self, stance: Stance) -> None:
-        """For as long as its verdict changes, and is not refuted. A fit that suits the scene is
-        short under any verdict, so the one that it would overturn gets that fit too."""
-        before = start = self.best
-        for _ in range(_ROUNDS):
-            self._hear(rival := self.trial.opinion(start, stance))
-            if self._agrees(rival, start) or not self._is_close(rival):
-                break
-            start = rival
+    def _challenge(self, stance: Stance) -> None:
+        """A fit that suits the scene is short under any verdict, so the one that it would overturn
+        gets that fit too."""
+        before = self.best
+        self._hear(self.trial.opinion(before, stance))
         if not self._agrees(before):
             self._hear(self.trial.opinion(before, stance, standing=True))
 

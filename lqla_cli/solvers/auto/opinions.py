@@ -119,10 +119,12 @@ class Trial:
         found = self._account(fit.x)
         return replace(found, waves=fit.priors) if isinstance(fit, Ripples) else found
 
-    def learned(self, standing: Opinion | None = None) -> Opinion:
-        """By annealing, under the `standing` verdict or else afresh."""
-        model, believed = self._model, None if standing is None else ~standing.rejected
-        x = annealed(self._verdict, model.y, self._span, believed)
+    def learned(self, start: Opinion | None = None, standing: bool = False) -> Opinion:
+        """By annealing, from a blank or from the `start`. If `standing`, it takes only that one's
+        verdict, and keeps to it."""
+        model, believed = self._model, ~start.rejected if start else None
+        x = start.x if start and not standing else None
+        x = annealed(self._verdict, model.y, self._span, believed, x)
         e = self._residuals(x)  # annealing knows no largest error
         x += model.to_channels(model.least_squares(e - clip(e, self._own)))
         return replace(self._account(x), annealed=True)

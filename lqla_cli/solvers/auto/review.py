@@ -29,14 +29,15 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
         return None
     debate = Debate(verdict, tuned.x, absent)
     regular = looks.is_regular(model, tuned.x, tuned.fit_error)
+    white, poor = model.problem.operator.white, (tuned.fit_error or 0) > looks.POOR
     # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.
-    provable = regular or model.problem.operator.white or (tuned.fit_error or 0) > looks.POOR
-    if not (provable or debate.has_flat_ground()):
+    if not (regular or white or poor or debate.has_flat_ground()):
         return None
     disputed = debate.by_edges()
     toned = regular and debate.by_tones()
     if disputed and not toned and not looks.is_clean(model, debate.best.x):
-        if regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x):
+        simple = regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x)
+        if simple or (white and poor):
             debate.by_levels()
             debate.by_annealing()
         if regular and not looks.is_finished(model, debate.best.x):

@@ -9,6 +9,8 @@ those predictions. With Bᵢ = qᵢ times the odds that it is honest, a row then
 about its posterior mean. So rows in doubt wait for a sharper prior, and none is decided early.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lqla_cli.arrays import Array, energy, squares
@@ -47,27 +49,33 @@ def is_worth_annealing(model: Model) -> bool:
 
 
 @serial_blas()
-def annealed(
-    verdict: Verdict,
-    y: Array,
-    span: float,
-    believed: Array | None = None,
-    start: Array | None = None,
-) -> Array:
-    """A picture of about this range, in channels. It keeps to the values `y` that are `believed`,
-    and else judges them. With an image to `start` from, `believed` is only its first guess."""
-    fit, judge, epsilons = _Posterior(verdict.model, y), None, _EPSILONS
-    if believed is None or start is not None:
-        belief = (judge := _Judge(verdict)).opening()
-    if believed is not None:
-        belief = believed.astype(np.float32)
-    if start is not None:
-        fit.x, epsilons = start, _EPSILONS[_REHEATED:]
-    for k, epsilon in enumerate(epsilons.tolist()):
-        found = fit.step(belief, epsilon * span, _HEAT * (k < len(epsilons) - _SETTLING))
-        if judge and 2 * k >= _SETTLING:
+def annealed(model: Model, y: Array, span: float, believed: Array) -> Array:
+    """A picture of about this range, in channels, that keeps to the values that are `believed`."""
+    fit, belief = _Posterior(model, y), believed.astype(np.float32)
+    for epsilon, heat in _schedule(0):
+        fit.step(belief, epsilon * span, heat)
+    return fit.x
+
+
+@serial_blas()
+def annealed_in_doubt(verdict: Verdict, span: float, start: tuple[Array, Array] | None) -> Array:
+    """The same, with the values judged at each step. A `start` is an image to reheat, and the rows
+    that it believes."""
+    fit, judge = _Posterior(verdict.model, verdict.model.y), _Judge(verdict)
+    belief = judge.opening
+    if start:
+        fit.x, belief = start[0], start[1].astype(np.float32)
+    for k, (epsilon, heat) in enumerate(_schedule(_REHEATED if start else 0)):
+        found = fit.step(belief, epsilon * span, heat)
+        if 2 * k >= _SETTLING:
             belief = judge.belief(*found, belief)
     return fit.x
+
+
+def _schedule(first: int) -> Iterator[tuple[float, float]]:
+    """ε and the heat, from this step on."""
+    for k in range(first, len(_EPSILONS)):
+        yield float(_EPSILONS[k]), _HEAT * (k < len(_EPSILONS) - _SETTLING)
 
 
 class _Judge:
@@ -79,15 +87,13 @@ class _Judge:
         if model.rows.dense:  # there only an appeal tells a picture's loud rows from a burst
             self._verdict.vouched = verdict.vouched.copy()
             self._verdict.reopen()
-        self._blank = model.forward(model.flat_image())
-        self._sizes = np.abs(model.residuals(self._blank)).astype(float)
-
-    def opening(self) -> Array:
-        """By the values alone. The smaller half are believed at first."""
-        belief = np.where(self._sizes <= np.median(self._sizes), 1, 0.3)
+        blank = model.forward(model.flat_image())
+        self._sizes = np.abs(model.residuals(blank)).astype(float)
+        # The trust model learns its sizes and rates from the values alone, even before a reheating.
+        self.opening = np.where(self._sizes <= np.median(self._sizes), 1, 0.3)
+        """Its belief by then. The smaller half are believed at first."""
         for _ in range(_SETTLING):
-            belief = self.belief(self._blank, np.zeros(1), belief)
-        return belief
+            self.opening = self.belief(blank, np.zeros(1), self.opening)
 
     def belief(self, predicted: Array, variance: Array, before: Array) -> Array:
         hints, lines = np.zeros((2, *predicted.shape), np.float32), self._model.rows.lines

@@ -1,8 +1,8 @@
 """The rival fits of a review, and the choice among them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -98,8 +98,8 @@ class Debate:
             if self._agrees(rival, start) or not self._is_close(rival):
                 break
             start = rival
-        if not self._agrees(before) and self._is_close(before):  # as in `_challenge`
-            self._hear(self.trial.learned(before, standing=True))
+        if self._is_close(before):
+            self._defend(before, self.trial.learned_under)
 
     def by_tones(self) -> bool:
         """Returns whether a few straight waves explain the values most briefly."""
@@ -114,12 +114,15 @@ class Debate:
             self._challenge(_WAVES)
 
     def _challenge(self, stance: Stance) -> None:
-        """A fit that suits the scene is short under any verdict, so the one that it would overturn
-        gets that fit too."""
         before = self.best
         self._hear(self.trial.opinion(before, stance))
+        self._defend(before, partial(self.trial.opinion, stance=stance, standing=True))
+
+    def _defend(self, before: Opinion, fit: Callable[[Opinion], Opinion]) -> None:
+        """A fit that suits the scene is short under any verdict, so one that it has overturned
+        gets that `fit` too."""
         if not self._agrees(before):
-            self._hear(self.trial.opinion(before, stance, standing=True))
+            self._hear(fit(before))
 
     def _is_close(self, rival: Opinion) -> bool:
         return rival.length < self.best.length + _CLOSE * chance(self.best.picture)

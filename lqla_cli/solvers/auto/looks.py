@@ -38,6 +38,11 @@ def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
     return _share_in_peaks(_slopes(model, x)) * (1 + min(fit_error or 0, 1)) > _PEAKS
 
 
+def is_hidden(model: Model, fit_error: float | None) -> bool:
+    """Under a white operator, a poor fit shows nothing of the scene's kind."""
+    return model.problem.operator.white and (fit_error or 0) > POOR
+
+
 def has_peaks(model: Model, x: Array) -> bool:
     """Beside the other directions at the same frequency. A photograph from few coarse rows has its
     slopes in few frequencies too, but evenly."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.annealing import annealed
+from lqla_cli.solvers.auto.annealing import annealed, annealed_in_doubt
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import PRECISION, described
 from lqla_cli.solvers.auto.looks import (
@@ -119,12 +119,18 @@ class Trial:
         found = self._account(fit.x)
         return replace(found, waves=fit.priors) if isinstance(fit, Ripples) else found
 
-    def learned(self, start: Opinion | None = None, standing: bool = False) -> Opinion:
-        """By annealing, from a blank or from the `start`. If `standing`, it takes only that one's
-        verdict, and keeps to it."""
-        model, believed = self._model, ~start.rejected if start else None
-        x = start.x if start and not standing else None
-        x = annealed(self._verdict, model.y, self._span, believed, x)
+    def learned(self, start: Opinion | None = None) -> Opinion:
+        """By annealing, from a blank or from the `start`."""
+        hot = (start.x, ~start.rejected) if start else None
+        return self._account_annealed(annealed_in_doubt(self._verdict, self._span, hot))
+
+    def learned_under(self, ruling: Opinion) -> Opinion:
+        """By annealing from a blank, with that one's verdict fixed."""
+        model = self._model
+        return self._account_annealed(annealed(model, model.y, self._span, ~ruling.rejected))
+
+    def _account_annealed(self, x: Array) -> Opinion:
+        model = self._model
         e = self._residuals(x)  # annealing knows no largest error
         x += model.to_channels(model.least_squares(e - clip(e, self._own)))
         return replace(self._account(x), annealed=True)

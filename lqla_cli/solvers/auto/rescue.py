@@ -136,7 +136,7 @@ class _Rescue:
 
     def by_annealing(self) -> None:
         if is_worth_annealing(self._model):
-            x = annealed(self._verdict, self._y, self.span, self._believed)
+            x = annealed(self._model, self._y, self.span, self._believed)
             self.hear(Lead(self._model.to_components(x), annealed=True))
 
     def by_waves(self) -> None:
@@ -145,10 +145,8 @@ class _Rescue:
 
 
 def _may_be_stuck(model: Model, tuned: Tuned, regular: bool) -> bool:
-    """Whether the search may have ended on the blur of a simple scene. Under a white operator,
-    a poor fit hides the scene's kind."""
+    """Whether the search may have ended on the blur of a simple scene."""
     if regular:
         return not looks.is_clean(model, tuned.x)
-    error = tuned.fit_error or 0
-    hidden = model.problem.operator.white and error > looks.POOR
-    return hidden or (error > _SOUND and looks.may_be_blurred(model, tuned.x))
+    blurred = (tuned.fit_error or 0) > _SOUND and looks.may_be_blurred(model, tuned.x)
+    return blurred or looks.is_hidden(model, tuned.fit_error)

@@ -37,7 +37,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     toned = regular and debate.by_tones()
     if disputed and not toned and not looks.is_clean(model, debate.best.x):
         simple = regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x)
-        if simple or (white and poor):
+        if simple or looks.is_hidden(model, tuned.fit_error):
             debate.by_levels()
             debate.by_annealing()
         if regular and not looks.is_finished(model, debate.best.x):
@@ -91,7 +91,6 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     if not signs:
         return False
     if model.problem.operator.white and looks.is_within_reach(model):
-        # There a poor fit hides the scene's kind.
-        error = tuned.fit_error or 0
-        return error > looks.POOR or looks.is_regular(model, x, error)
+        error = tuned.fit_error
+        return looks.is_hidden(model, error) or looks.is_regular(model, x, error)
     return looks.is_regular(model, x)

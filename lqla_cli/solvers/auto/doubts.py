@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy, single, smallest
+from lqla_cli.arrays import Array, energy, single, smallest, squares
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto.looks import POOR, contrast, is_patterned, is_within_reach
@@ -55,11 +55,18 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
         )
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
         voice_a_tie(int(np.sum(verdict.contested > verdict.contested.max() / 3)))
+    _about_pillars(verdict, solution)
+
+
+def _about_pillars(verdict: Verdict, solution: Solution) -> None:
+    model = verdict.model
     pillars = np.setdiff1d(verdict.pillars, model.mean_row)
+    if model.rows.rank is None or not len(pillars):
+        return
     # After a review, pillars are known by their residuals, and may be small or overruled.
-    held = np.square(sizes[:, pillars] * ~rejected[:, pillars]).sum(axis=0)
+    held = squares(model.y[:, pillars] * ~verdict.rejected[:, pillars]).sum(axis=0)
     pillars = pillars[held > _MUCH * contrast(solution.x / model.x_unit)]
-    if model.rows.rank is not None and len(pillars) and model.rows.rank[pillars].min() >= _FINE:
+    if len(pillars) and model.rows.rank[pillars].min() >= _FINE:
         notify(
             "a large value at a fine frequency was believed, on thin evidence, as by --outliers "
             "none; if the scene has no such grating, it is a spike, so leave it out"

@@ -3,10 +3,12 @@
 import numpy as np
 
 from lqla_cli.arrays import Array, energy, on_canvas, stable_order
+from lqla_cli.memory import give_back
 from lqla_cli.penalties import Weight
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import GENTLE, Noise
+from lqla_cli.solvers.auto.pace import quickest
 from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.auto.wiener import filtered
@@ -35,8 +37,11 @@ def run_admm(model: Model, tuned: Tuned, tol: float | None, trace: Trace) -> tup
     steps = None
     if tol is None and not model.priors.kind.exact:
         # With such a prior, the steps flatten the image between its edges. That gains several dB
-        # if it is made of flat regions, and slowly spoils a photograph.
-        steps = 21 if tuned.flat else 2 if model.pace == 1 else 1
+        # if it is made of flat regions, and slowly spoils a photograph. A large image's steps are
+        # dear, and the later half of them gain it little.
+        flattening = round(21 / quickest(model) ** 0.5)
+        steps = flattening if tuned.flat else 2 if model.pace == 1 else 1
+    give_back(tuned.x[0].size)
     limits = np.maximum(tuned.limits, 1e-6 * tuned.limit)
     mu, eps = 1 / limits, limits / tuned.gamma
     # The wildest outliers are drawn in. They pull as before, and cost no precision.

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
+from lqla_cli.memory import give_back
 from lqla_cli.sensing.base import scatter
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
@@ -99,6 +100,7 @@ def appeal(verdict: Verdict, x: Array, lone: bool) -> bool:
 def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
     """For each sureness and each group, the log of the odds that its signs are predicted."""
     model, tried = verdict.model, groups > 0
+    give_back(start.x[0].size)
     spread = np.sqrt([energy(part) / part.size for part in model.adjoint(e * tried)])
     spread = model.alpha * np.maximum(spread, spread.max() / 10)
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from lqla_cli.arrays import energy
+from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.verdict import Verdict
 
 _SMALL = 320**2
@@ -21,11 +22,15 @@ _FOLLOWING = 0.7
 """An error that falls by more than this power of the threshold is still catching up with it."""
 
 
+def quickest(model: Model) -> float:
+    """The pace that the image's size allows."""
+    return min(max(math.prod(model.problem.shape) / _SMALL, 1) ** 0.5, _FASTEST)
+
+
 def pace_for(verdict: Verdict) -> float:
     """How many of a careful search's steps one may stand for, after the first verdict."""
     model = verdict.model
-    pace = min((math.prod(model.problem.shape) / _SMALL) ** 0.5, _FASTEST)
-    if pace <= 1:
+    if (pace := quickest(model)) == 1:
         return 1.0
     e = model.residuals(model.forward(model.flat_image()))
     sizes = np.abs(e[verdict.rejected])

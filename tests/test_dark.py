@@ -4,11 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import skimage
 
 import lqla_cli
 from lqla_cli import measure, recover
+from lqla_cli.penalties import L1
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto.dark import Dark
+from lqla_cli.solvers.auto.losses import Outcome, has_lost_readings
+from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.verdict import Verdict
 from tests import scenes
 from tests.drawn import drawn
 from tests.helpers import psnr
@@ -94,3 +99,24 @@ def test_a_loss_has_no_more_noise_than_honest_values(rng):
 def test_a_faint_scene_among_spikes_is_not_erased_as_lost():
     blob = scenes.targets()["blob_off"]
     assert psnr(blob, scenes.fault_case("blob_off", blob, "fourier", "30% spikes")[0]) > 36
+
+
+def test_values_that_a_fit_has_invented_are_no_proof_of_a_loss(rng):
+    image = scenes.targets()["wedge"] / 255
+    problem = scenes.noisy(measure(image, operator="hadamard", ratio=0.25), rng).problem()
+    model = Model(problem, L1(), credulous=False)
+    x = (image[None] / model.x_unit).astype(np.float32)
+    first, rival = Verdict(model), Verdict(model)
+    empty = np.abs(problem.y) < 0.05
+    rival.belief = (~empty).astype(np.float32)
+    dark = rival.darks[0]
+    dark.noise, dark.rate, dark.doubted = (0.01 / model.y_unit) ** 2, 0.1, np.flatnonzero(empty)
+    invented = np.float32(0.1 / model.y_unit) * empty * rng.choice(np.float32([-1, 1]), empty.shape)
+    outcomes = Outcome(first, x, None), Outcome(rival, x + model.adjoint(invented), None)
+    assert not has_lost_readings(*outcomes)
+
+
+def test_a_photograph_that_grows_longer_with_its_lost_readings_found_is_preferred():
+    grey = skimage.color.rgb2gray(skimage.data.coffee()[:400, :400])
+    image = skimage.util.img_as_ubyte(skimage.transform.resize(grey, (256, 256), order=3))
+    assert psnr(image, scenes.fault_case("coffee", image, "hadamard", "10% dark")[0]) > 26

@@ -37,7 +37,7 @@ class Dark:
 
     def __init__(self, y: Array, rows: Rows, acts: bool) -> None:
         self._y, self._parts, self.acts = y, 1 + np.iscomplexobj(y), acts
-        self.noise = self._rate = 0.0
+        self.noise = self.rate = 0.0
         """The variance of the lost readings, once any are suspected, and their share."""
         self.doubted = np.zeros(0, int)
         """The rows that are so small."""
@@ -72,11 +72,11 @@ class Dark:
             # The scene's empty rows add to the count further down, so the least bound holds.
             rate = float(np.min((found + 2 * found**0.5 + 4) / np.arange(1, last + 2)))
             if rate < MOST_LOST:
-                self.noise, self._rate = float(self._noises[k, 0]), rate
+                self.noise, self.rate = float(self._noises[k, 0]), rate
 
     def belief(self, power: Array, variance: Array, agreed: Array) -> Array:
         """In each doubted row. Partners that agree would have to be lost both."""
-        own, rate = self.doubted, self._rate
+        own, rate = self.doubted, self.rate
         odds = self._odds(own, power, variance, self.noise) * rate ** (1 + agreed[own]) / (1 - rate)
         spared = max(1 - _SACRIFICE * rate * len(self._y) / len(own), 0)
         return 1 / (1 + odds / max(np.quantile(odds, spared), 1 / _CAUTION))

@@ -18,12 +18,8 @@ from lqla_cli.solvers.solution import Solution
 _PROOF, _FEWEST = 0.025, 4096
 """The nats that a loss must gain for each measurement, of which at least so many are counted.
 Less lets a regular scene's own empty rows pass for lost, and more misses a photograph's."""
-_HELD = 0.025
-"""The share of the rows that are held out, at a quarter's weight: a few of them hold most, and a
-fit that drops a scene's empty rows is not tested on them."""
-
-_WORSE = 1.1
-"""A fit whose held-out error is so many times another's is clearly the worse one."""
+_MISSING = 3.0
+"""A value is found missing from so many deviations, and is then worth as many nats."""
 
 
 class Outcome(NamedTuple):
@@ -31,11 +27,6 @@ class Outcome(NamedTuple):
     x: Array
     """In components."""
     solution: Solution
-
-    @property
-    def fit_error(self) -> float:
-        """At most 1: a fit that predicts worse than a blank tells nothing."""
-        return min(float(self.solution.parameters["fit_error"] or 1), 1)
 
 
 def may_have_lost_readings(first: Outcome) -> bool:
@@ -47,21 +38,28 @@ def may_have_lost_readings(first: Outcome) -> bool:
 
 def has_lost_readings(first: Outcome, rival: Outcome) -> bool:
     """The `rival` has left them out. That shortens a simple scene, but gives a photograph its
-    detail back. So the held-out error counts too, and each value that is found missing by three
-    deviations counts a nat."""
+    detail back. So the values that are found missing count too."""
     # A blank is always short. But lost readings hold no energy, so none can go with them.
-    erased = 2 * looks.contrast(rival.x) < looks.contrast(first.x)
-    if erased or rival.fit_error > _WORSE * first.fit_error:
+    if 2 * looks.contrast(rival.x) < looks.contrast(first.x):
         return False
-    model, small = first.verdict.model, rival.verdict.small
+    model = first.verdict.model
     span = looks.span_of(model.to_channels(first.x))
-    least = 9 * ((PRECISION * span) ** 2 + np.array([[own.noise] for own in rival.verdict.darks]))
+    before, after = (
+        described_under(own.verdict, own.x, span).length - _MISSING * _missing(own, rival, span)
+        for own in (first, rival)
+    )
+    return before - after > _PROOF * max(model.measured, _FEWEST)
 
-    def nats(own: Outcome) -> float:
-        verdict, x = own.verdict, own.x
-        missed = squares(verdict.model.residuals(verdict.model.forward(x))) > least
-        found = np.count_nonzero(missed & small & (verdict.belief < 0.5)) / len(missed)
-        held_out = _HELD * model.measured * own.fit_error / first.fit_error
-        return described_under(verdict, x, span).length + held_out - float(found)
 
-    return nats(first) - nats(rival) > _PROOF * max(model.measured, _FEWEST)
+def _missing(own: Outcome, rival: Outcome, span: float) -> float:
+    """In each channel, how many small values this picture finds missing, if they are lost as the
+    `rival` says. A loss strikes all rows alike, so the loud rows that were spared tell how many
+    there can be. Any more are the fit's inventions, and count against it."""
+    verdict, model = own.verdict, own.verdict.model
+    noises, rates = np.array([(dark.noise, dark.rate) for dark in rival.verdict.darks]).T
+    least = _MISSING**2 * ((PRECISION * span) ** 2 + noises[:, None])
+    predicted, believed = model.forward(own.x), verdict.belief > 0.5
+    missed = squares(model.residuals(predicted)) > least
+    found = np.count_nonzero(missed & rival.verdict.small & ~believed, axis=1)
+    most = rates / (1 - rates) * np.count_nonzero(believed & (squares(predicted) > least), axis=1)
+    return float(np.minimum(found, 2 * most - found).mean())

@@ -130,3 +130,8 @@ def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):
 def test_the_best_image_is_annealed_again_to_find_the_last_wrong_rows(number, operator):
     name, image = drawn(number)
     assert psnr(image, scenes.fault_case(name, image, operator, "30% spikes")[0]) > 40
+
+
+def test_a_tilted_bar_code_that_passes_for_a_photograph_is_reviewed():
+    name, image = drawn(6041)
+    assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 36

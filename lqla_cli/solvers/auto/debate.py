@@ -12,18 +12,23 @@ from lqla_cli.solvers.auto.annealing import is_worth_annealing
 from lqla_cli.solvers.auto.description import chance
 from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
-from lqla_cli.solvers.auto.verdict import Verdict
+from lqla_cli.solvers.auto.verdict import Tie, Verdict
 
 _EXACT = Stance(FIXED, FIXED, EDGES)
 _GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
 _LEVELS = _BOLD._replace(terms=TWO_LEVELS)
-_CLOSE = 2.0
-"""A rival that is longer by so many times what `chance` explains is refuted. A photograph's rivals
-all come close, and count only if they are shorter."""
+_CLOSE, _REFUTED = 2.0, 3.0
+"""In multiples of `chance`. A rival that is longer by the first gets no further fit, and by the
+second no warning. A photograph's rivals all come close, and count only if they are shorter."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
+MUCH = 0.1
+"""The share of the picture's energy that is worth a review in any case."""
+_BRIEF = 0.3
+"""In nats for each measurement. Flat regions take about 0.2, however many their levels, and a
+photograph over 0.4."""
 _ROUNDS = 3
 """The most fits of one kind, each from the verdict of the last."""
 
@@ -45,8 +50,17 @@ class Debate:
 
     def has_flat_ground(self) -> bool:
         """A photograph has none to prove a verdict on. In a small image, errors can hide it."""
-        small = looks.is_within_reach(self._model)
-        return looks.may_be_blurred(self._model, self._first_gentle.x if small else self._x)
+        if not looks.is_within_reach(model := self._model):
+            return looks.may_be_blurred(model, self._x)
+        gentle = self._first_gentle
+        return looks.may_be_blurred(model, gentle.x) or gentle.picture < _BRIEF * model.measured
+
+    def is_overturned(self) -> bool:
+        """Whether a first rival would move much of the picture, whose kind cannot be told then."""
+        if not looks.is_within_reach(self._model):
+            return False
+        moved = energy(self.trial.gaps(self._first_gentle, self.trial.first))
+        return moved > MUCH * looks.contrast(self._first_gentle.x)
 
     @cached_property
     def _first_gentle(self) -> Opinion:
@@ -76,8 +90,9 @@ class Debate:
                 break
             start, rivals = leader, [trial.opinion(leader, own) for own in stances]
             self._hear(*rivals)
-        if self.best is not standing and looks.has_few_levels(model, self.best.x):
-            # A rival's shavings blur its image, and the search goes on from that.
+        shaved = self.best is not standing or stance is not _EXACT
+        if shaved and looks.has_few_levels(model, self.best.x):
+            # The shavings blur its image, and the search goes on from that.
             self.best = replace(self.best, x=self._described(self.best).x)
         return True
 
@@ -100,6 +115,12 @@ class Debate:
             start = rival
         if self._is_close(before):
             self._defend(before, self.trial.learned_under)
+        # A believed error shows in the end, but nothing learns what a rejected row holds. So the
+        # cosines' image, which believes most, is reheated too.
+        if self.best.annealed and not looks.is_finished(self._model, self.best.x):
+            credulous = _shortest(own for own in self._heard if own.stance is _COSINES)
+            if not self._agrees(credulous):
+                self._hear(self.trial.learned(credulous))
 
     def by_tones(self) -> bool:
         """Returns whether a few straight waves explain the values most briefly."""
@@ -127,12 +148,19 @@ class Debate:
     def _is_close(self, rival: Opinion) -> bool:
         return rival.length < self.best.length + _CLOSE * chance(self.best.picture)
 
-    def contested(self, regular: bool) -> Array:
-        """How far the unrefuted rival that differs most would move the values in dispute."""
-        best = self.best
-        bar = best.length + (regular or self._simple) * _CLOSE * chance(best.picture)
-        gaps = [self.trial.gaps(own, best) for own in self._heard if own.length < bar]
-        return max(gaps, key=energy, default=np.zeros((1, 1), np.float32))
+    def contested(self, regular: bool) -> Tie:
+        """With the unrefuted rival that differs most."""
+        best, regular = self.best, regular or self._simple
+        bar = best.length + regular * _REFUTED * chance(best.picture)
+
+        def tie(rival: Opinion) -> Tie:
+            gaps = self.trial.gaps(rival, best)
+            # A regular scene's other rows follow those in dispute. A photograph's fits just differ.
+            moved = rival.x - best.x if regular else gaps
+            return Tie(energy(moved), int(np.sum(gaps > gaps.max() / 3)))
+
+        rivals = (own for own in self._heard if own.length < bar and not self._agrees(own))
+        return max(map(tie, rivals), default=Tie())
 
     def _agrees(self, rival: Opinion, other: Opinion | None = None) -> bool:
         return self.is_slight((other or self.best).rejected != rival.rejected)

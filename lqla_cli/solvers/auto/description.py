@@ -1,7 +1,7 @@
 """How many nats describe a picture. Rival fits of every kind are compared by this one length.
 
 An error left in, an honest value left out, and a blur all spoil what recurs in a scene. So two of
-the three codes are learned from the picture itself. The image is in channels here.
+the four codes are learned from the picture itself. The image is in channels here.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,8 @@ PRECISION = 0.02
 """The share of the picture's range to which it is described."""
 _COARSER = 2.5
 """The same for cosines, as a multiple. Their many small ones tell only how sharp the edges are."""
+_FINER = 0.35
+"""And for slopes. A ramp across the whole picture must not come free."""
 _WORTH = 0.5
 """No code is the best one, so each overstates the length. More believes the simplest picture, and
 less the fewest errors."""
@@ -34,10 +36,17 @@ class Codes(NamedTuple):
     levels: float
     patches: float
     cosines: float
+    edges: float
 
     @property
     def length(self) -> float:
-        return float(np.cbrt(np.prod(self)))
+        return float(np.cbrt(self.levels * self.patches * self.cosines))
+
+    @property
+    def length_with_edges(self) -> float:
+        """For rival verdicts. A learned code finds an error's false edge cheap, since that recurs
+        all along its length. Under one verdict, edges would only favour the fit made of them."""
+        return float(np.prod(self) ** (1 / len(self)))
 
     def recurs_as_well_as(self, other: "Codes") -> bool:
         """For fits that are made of waves, and so short in cosines whatever the scene."""
@@ -59,13 +68,20 @@ def described(model: Model, x: Array, missed: Array, span: float) -> Codes:
     measured."""
     x = model.cropped(x + model.to_channels(model.least_squares(missed, _MET)))
     planes = np.concatenate([parts_of(plane) for plane in x]) / np.float32(PRECISION * span)
-    codes = sum(map(_by_levels, planes)), _by_kinds(planes), nats(spectrum(planes), _COARSER)
+    learned = sum(map(_by_levels, planes)), _by_kinds(planes)
+    codes = *learned, nats(spectrum(planes), _COARSER), _by_edges(planes)
     return Codes(*(own * _WORTH * model.ratio / len(planes) for own in codes))
 
 
 def nats(sizes: Array, precision: float) -> float:
     """About how many describe values of these sizes, if most are zero."""
     return float(np.log1p(np.square(np.square(sizes.astype(float) / precision))).sum()) / 4
+
+
+def _by_edges(planes: Array) -> float:
+    down = np.diff(planes, axis=1, prepend=planes[:, :1])
+    across = np.diff(planes, axis=2, prepend=planes[:, :, :1])
+    return nats(np.hypot(down, across), _FINER)
 
 
 def _by_levels(plane: Array) -> float:

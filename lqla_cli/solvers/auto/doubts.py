@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy, single, smallest, squares
+from lqla_cli.arrays import Array, single, smallest, squares
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto.looks import POOR, contrast, is_patterned, is_within_reach
@@ -46,7 +46,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
         and is_patterned(model, single(np.where(errors, solution.residuals, 0) / model.y_unit))
     )
     thin = rejected if few or crowded or patterned else disputed
-    stake = energy(verdict.contested)
+    stake, values = verdict.contested
     if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
         notify(
             f"{lost:.0%} of the data's energy was rejected on thin evidence, in "
@@ -54,7 +54,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             "compare the result of --outliers none"
         )
     elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
-        voice_a_tie(int(np.sum(verdict.contested > verdict.contested.max() / 3)))
+        voice_a_tie(values)
     _about_pillars(verdict, solution)
 
 

@@ -37,6 +37,9 @@ _BEYOND = 1.3
 ERROR, _UNHEARD = 5.0, 50.0
 """The nats that describe an error, and the more for having any, and for each spike or run of a
 kind not yet seen."""
+_CANCELLED = 0.04
+"""An error seldom leaves less than this share of its size. That takes a lost reading, which is a
+fault of its own kind."""
 _USUAL = 0.1
 """Errors that strike a smaller share of the rows take more nats to place."""
 _FREED = 0.01
@@ -64,6 +67,7 @@ class Opinion:
     waves: Priors | None = None
     """The priors that found the image, if it is made of waves."""
     annealed: bool = False
+    stance: Stance | None = None
 
     @property
     def length(self) -> float:
@@ -100,9 +104,9 @@ class Trial:
         )
         self._prices[agreed] = FIXED
         self._prices[:, model.mean_row], self._prices[self._absent] = FIXED, 0
-        # Suspects that a product meets, or that paint a pattern, cost twice as much.
+        # Suspects that a product meets, or that paint a pattern, cost three times as much.
         freed = self.first.rejected & ~(self.second or self.first).rejected
-        self._each = ERROR * (1 + (freed | is_patterned(model, e * suspects)))
+        self._each = ERROR * (1 + 2 * (freed | is_patterned(model, e * suspects)))
         self._own = np.maximum(self._bounds, _BEYOND * errors)
         self._held = self._y - model.forward(model.flat_image())
         """What each row holds of the picture."""
@@ -116,7 +120,7 @@ class Trial:
             else Variation(model, self._y, self._span, stance.terms, self._light)
         )
         self._run(fit, start.rejected, stance, standing)
-        found = self._account(fit.x)
+        found = replace(self._account(fit.x), stance=stance)
         return replace(found, waves=fit.priors) if isinstance(fit, Ripples) else found
 
     def learned(self, start: Opinion | None = None) -> Opinion:
@@ -144,9 +148,10 @@ class Trial:
         wrong = self._wrong(e) & (self._prices < FIXED)
         missed = e - clip(e, self._own) * wrong
         # Errors of new kinds would be the harmonics of some other regular scene.
-        if not explains(x, missed) or self._novelties(wrong, np.abs(e)) > 1:
+        novel = self._novelties(wrong, np.abs(e)) + self._cancelled(wrong, np.abs(e))
+        if not explains(x, missed) or novel > 1:
             return None
-        picture = described(model, x, missed, self._scale).length
+        picture = described(model, x, missed, self._scale).length_with_edges
         errors = self._cost(wrong, np.abs(e))
         return Opinion(x, wrong, picture, errors, priors_for_waves(model, x))
 
@@ -180,7 +185,7 @@ class Trial:
     def _account(self, x: Array) -> Opinion:
         e = self._residuals(x)
         wrong = self._wrong(e)
-        picture = described(self._model, x, e * ~wrong, self._scale).length
+        picture = described(self._model, x, e * ~wrong, self._scale).length_with_edges
         return Opinion(x, wrong, picture, self._cost(wrong, np.abs(e)))
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
@@ -206,10 +211,15 @@ class Trial:
     def _cost(self, wrong: Array, sizes: Array) -> float:
         """The nats of these errors."""
         erased = energy(self._held * (wrong & ~self.first.rejected & ~self._split)) / self._contrast
-        proof = _UNHEARD * self._novelties(wrong, sizes) + _ERASING * erased**2
+        novel = self._novelties(wrong, sizes) + np.log1p(self._cancelled(wrong, sizes)) / 2
+        proof = _UNHEARD * novel + _ERASING * erased**2
         count = np.count_nonzero(wrong)
         rarity = _UNHEARD + count * np.log1p(_USUAL * wrong.size / count) if count else 0
         return float((self._each * wrong).sum() + rarity + proof)
+
+    def _cancelled(self, wrong: Array, sizes: Array) -> int:
+        """The errors that would have left next to nothing in their rows."""
+        return int(np.sum(wrong & ~self._absent & (np.abs(self._held) < _CANCELLED * sizes)))
 
     def _novelties(self, wrong: Array, sizes: Array) -> int:
         """The faults of kinds not yet seen."""

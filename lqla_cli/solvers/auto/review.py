@@ -9,7 +9,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.auto import looks
-from lqla_cli.solvers.auto.debate import Debate
+from lqla_cli.solvers.auto.debate import MUCH, Debate
 from lqla_cli.solvers.auto.doubts import CROWD
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.rescue import Lead
@@ -17,8 +17,8 @@ from lqla_cli.solvers.auto.verdict import Verdict
 
 _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
-_VISIBLE, _MUCH = 1e-3, 0.1
-"""The shares of the picture's energy that make one error, and all together, worth a review."""
+_VISIBLE = 1e-3
+"""The share of the picture's energy that makes one error worth a review."""
 
 
 def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
@@ -31,13 +31,13 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     regular = looks.is_regular(model, tuned.x, tuned.fit_error)
     white, poor = model.problem.operator.white, (tuned.fit_error or 0) > looks.POOR
     # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.
-    if not (regular or white or poor or debate.has_flat_ground()):
+    if not (regular or white or poor or debate.has_flat_ground() or debate.is_overturned()):
         return None
     disputed = debate.by_edges()
     toned = regular and debate.by_tones()
     if disputed and not toned and not looks.is_clean(model, debate.best.x):
         simple = regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x)
-        if simple or looks.is_hidden(model, tuned.fit_error):
+        if simple or looks.is_hidden(model, tuned.fit_error) or debate.is_overturned():
             debate.by_levels()
             debate.by_annealing()
         if regular and not looks.is_finished(model, debate.best.x):
@@ -84,7 +84,7 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
         return True
     # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size, and
     # neither paints a pattern nor keeps to a few frequencies.
-    signs = errors.sum() > _MUCH * contrast and looks.is_crowded(model, suspects, errors)
+    signs = errors.sum() > MUCH * contrast and looks.is_crowded(model, suspects, errors)
     if not signs and looks.is_within_reach(model):
         large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
         signs = large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)

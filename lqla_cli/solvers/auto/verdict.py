@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from lqla_cli.solvers.auto.trust import Trust
 
 _WORTH = 0.1
 """Suspects matter if they have this share of the honest residuals' energy."""
+
+
+class Tie(NamedTuple):
+    """With a rival that the review could not refute."""
+
+    stake: float = 0.0
+    """The energy by which it would move the picture."""
+    values: int = 0
+    """The large ones that it judges otherwise."""
 
 
 class Verdict:
@@ -31,8 +41,7 @@ class Verdict:
         self.disputed = np.zeros_like(self.vouched)
         """Rows of runs that seemed to, whether or not that was proved."""
         self.belief = self.variance = np.ones(model.y.shape, np.float32)
-        self.contested: Array = np.zeros((1, 1), np.float32)
-        """How far a rival that the review could not refute would move each value."""
+        self.contested = Tie()
         self.ruling: Array | None = None
         """Beliefs that are final, once a review has changed them."""
         self.mended = self._estimated = np.zeros_like(self.vouched)

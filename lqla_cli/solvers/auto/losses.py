@@ -20,6 +20,8 @@ _PROOF, _FEWEST = 0.025, 4096
 Less lets a regular scene's own empty rows pass for lost, and more misses a photograph's."""
 _MISSING = 3.0
 """A value is found missing from so many deviations, and is then worth as many nats."""
+_SLACK = 1.5
+"""The true rate may be so many times the estimate, which is the least of many bounds."""
 
 
 class Outcome(NamedTuple):
@@ -61,5 +63,6 @@ def _missing(own: Outcome, rival: Outcome, span: float) -> float:
     predicted, believed = model.forward(own.x), verdict.belief > 0.5
     missed = squares(model.residuals(predicted)) > least
     found = np.count_nonzero(missed & rival.verdict.small & ~believed, axis=1)
-    most = rates / (1 - rates) * np.count_nonzero(believed & (squares(predicted) > least), axis=1)
+    spared = np.count_nonzero(believed & (squares(predicted) > least), axis=1)
+    most = _SLACK * spared * rates / (1 - rates)
     return float(np.minimum(found, 2 * most - found).mean())

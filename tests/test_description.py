@@ -67,10 +67,10 @@ def test_nonlocal_keeps_a_texture_from_annealing(rng):
     assert "prior_kept" not in result.report and score(image, result.image).psnr_db > 34
 
 
-@pytest.mark.filterwarnings("ignore::lqla_cli.LqlaWarning")
 def test_a_wedge_is_not_taken_for_a_ramp_whose_harmonics_errors_have_cancelled():
     wedge = scenes.targets()["wedge"]
-    assert psnr(wedge, scenes.fault_case("wedge", wedge, "hadamard", "10% spikes")[0]) > 45
+    with warnings.catch_warnings(action="ignore", category=LqlaWarning):  # fewer steps come close
+        assert psnr(wedge, scenes.fault_case("wedge", wedge, "hadamard", "10% spikes")[0]) > 45
 
 
 def test_a_wedge_of_many_levels_is_reviewed_and_gets_no_false_edges():

@@ -209,8 +209,8 @@ def _filled(recording: Recording, places: Array) -> Array:
         raise LqlaError("every value is zero, so nothing was measured")
     if len(filled) < len(places):
         notify(
-            "with no mask given, "
-            f"the {len(places) - len(filled)} values that are exactly zero count as not measured"
+            "with no mask given, values that are exactly zero count as not measured: "
+            f"{len(places) - len(filled):,} of {len(places):,}"
         )
     return filled
 

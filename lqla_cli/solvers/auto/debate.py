@@ -27,8 +27,8 @@ _MATTERS = 0.1
 MUCH = 0.1
 """The share of the picture's energy that is worth a review in any case."""
 _BRIEF = 0.3
-"""In nats for each measurement. Flat regions take about 0.2, however many their levels, and a
-photograph over 0.4."""
+"""In nats for each measurement. Flat regions take fewer, however many their levels, and a
+photograph with any detail takes more."""
 _ROUNDS = 3
 """The most fits of one kind, each from the verdict of the last."""
 

@@ -1,7 +1,7 @@
-"""How many nats describe a picture. Rival fits of every kind are compared by this one length.
+"""How many nats describe a picture. Rival fits of every kind are compared by the same codes.
 
 An error left in, an honest value left out, and a blur all spoil what recurs in a scene. So two of
-the four codes are learned from the picture itself. The image is in channels here.
+the four are learned from the picture itself. The image is in channels here.
 """
 
 from typing import NamedTuple

@@ -15,8 +15,8 @@ from lqla_cli.solvers.solution import Solution
 _MUCH = 0.1
 """The share of the data's energy that is worth a warning."""
 _AT_STAKE = 0.04
-"""So is a tie that moves the pixels by this share of the picture's peak, in the root mean square.
-Two rough fits of one good picture differ by less."""
+"""A tie matters if it moves the pixels by this share of the picture's peak, in the root mean
+square. Two rough fits of one good picture differ by less."""
 CROWD = 16
 """Fewer errors than this are too few to show what errors are like."""
 _MOST = 0.45
@@ -53,7 +53,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
             f"{_values(int(thin.sum()))}; a regular pattern in the scene looks the same, so "
             "compare the result of --outliers none"
         )
-    elif stake and (stake / solution.x.size) ** 0.5 > _AT_STAKE * _peak(solution.x) / model.x_unit:
+    elif stake and stake > _worth_a_warning(solution.x / model.x_unit):
         voice_a_tie(values)
     _about_pillars(verdict, solution)
 
@@ -85,8 +85,9 @@ def _values(count: int, kind: str = "") -> str:
     return f"{count} {kind}value{'s' * (count > 1)}"
 
 
-def _peak(x: Array) -> float:
-    return float(np.abs(x).max())
+def _worth_a_warning(x: Array) -> float:
+    """The least energy at stake."""
+    return x.size * (_AT_STAKE * float(np.abs(x).max())) ** 2
 
 
 def _about_saturation(verdict: Verdict) -> None:

@@ -54,7 +54,7 @@ def has_lost_readings(first: Outcome, rival: Outcome) -> bool:
 
 
 def _missing(own: Outcome, rival: Outcome, span: float) -> float:
-    """In each channel, how many small values this picture finds missing, if they are lost as the
+    """For a channel, how many small values this picture finds missing, if they are lost as the
     `rival` says. A loss strikes all rows alike, so the loud rows that were spared tell how many
     there can be. Any more are the fit's inventions, and count against it."""
     verdict, model = own.verdict, own.verdict.model

@@ -68,6 +68,7 @@ class Opinion:
     """The priors that found the image, if it is made of waves."""
     annealed: bool = False
     stance: Stance | None = None
+    """That of its fit, if that put a price on errors."""
 
     @property
     def length(self) -> float:

@@ -19,7 +19,7 @@ _GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
 _LEVELS = _BOLD._replace(terms=TWO_LEVELS)
-_CLOSE, _REFUTED = 2.0, 3.0
+_CLOSE, _REFUTED = 2.0, 4.0
 """In multiples of `chance`. A rival that is longer by the first gets no further fit, and by the
 second no warning. A photograph's rivals all come close, and count only if they are shorter."""
 _MATTERS = 0.1
@@ -156,7 +156,7 @@ class Debate:
         def tie(rival: Opinion) -> Tie:
             gaps = self.trial.gaps(rival, best)
             # A regular scene's other rows follow those in dispute. A photograph's fits just differ.
-            moved = rival.x - best.x if regular else gaps
+            moved = _beside_contrast(rival.x, best.x) if regular else gaps
             return Tie(energy(moved), int(np.sum(gaps > gaps.max() / 3)))
 
         rivals = (own for own in self._heard if own.length < bar and not self._agrees(own))
@@ -177,3 +177,10 @@ class Debate:
 
 def _shortest(opinions: Iterable[Opinion]) -> Opinion:
     return min(opinions, key=lambda own: own.length)
+
+
+def _beside_contrast(rival: Array, x: Array) -> Array:
+    """How it differs from `x` at any contrast. Wherever one row holds the picture, an error there
+    could have changed that, and nothing else."""
+    picture, gap = x - x.mean(axis=(1, 2), keepdims=True), rival - x
+    return gap - picture * (np.sum(picture.conj() * gap) / (energy(picture) + 1e-30))

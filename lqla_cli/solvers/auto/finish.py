@@ -6,7 +6,7 @@ from lqla_cli.arrays import Array, energy, on_canvas, stable_order
 from lqla_cli.memory import give_back
 from lqla_cli.penalties import Weight
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
-from lqla_cli.solvers.auto.model import Model, Tuned
+from lqla_cli.solvers.auto.model import EXACT, Model, Tuned
 from lqla_cli.solvers.auto.noise import GENTLE, Noise
 from lqla_cli.solvers.auto.pace import quickest
 from lqla_cli.solvers.auto.repeats import pooled
@@ -79,11 +79,14 @@ def within_noise(verdict: Verdict, x: Array, noise: Noise) -> Array:
     bands = np.arange(m) * max(m // _BAND, 1) // m
     if model.rows.frequency is not None:
         bands[stable_order(model.rows.frequency)] = bands.copy()
+    excess = energy(e) / (float(noise.variances @ believed.sum(axis=1)) + 1e-30)
     for own, counted, variance in zip(e, believed, noise.variances, strict=True):
         allowed = _MARGIN * variance * np.bincount(bands, counted)
         found = np.maximum(np.bincount(bands, np.abs(own) ** 2), allowed + 1e-30)
         own *= (1 - allowed / found)[bands]
-    return x + model.least_squares(pooled(e, believed.astype(np.float32), model.rows))
+    # The matrix's weak directions are filled in only as far as the residuals stand above the noise.
+    e = pooled(e, believed.astype(np.float32), model.rows)
+    return x + model.least_squares(e, min(GENTLE + excess, EXACT))
 
 
 def without_inventions(model: Model, x: Array, held: tuple[float, float] | None) -> Array:

@@ -8,9 +8,9 @@ from lqla_cli.arrays import Array, energy, squares
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import sample
 
-_SIDES, _RATIO = (16, 320), 0.6
-"""A rescue is worth its time between these sides, and below this ratio. A large image has ample
-measurements for its edges, since they grow faster than those."""
+_SIDES = (16, 320)
+"""A closer look is worth its time between these sides. A large image has ample measurements for
+its edges, since they grow faster than those."""
 _PEAKS = 0.3
 """A regular pattern has this share of its energy in one of 200 frequencies, and noise 0.05."""
 _TALL = 60.0
@@ -29,7 +29,7 @@ levels, and with the second it has a few. With the third in four of 64, no blur 
 
 def is_within_reach(model: Model) -> bool:
     shape = model.problem.shape
-    return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2 and model.ratio < _RATIO
+    return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2
 
 
 def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:

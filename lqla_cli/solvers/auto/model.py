@@ -22,7 +22,7 @@ _LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
 """Bounds on `leverage`. Too much of it makes a row that is left out oscillate."""
 ROUGH = 2.0
 """The pace beyond which a prior may give up a little quality for time."""
-_EXACT = 1e3
+EXACT = 1e3
 """A curvature of the loss at which it is met in full, for all but the weakest directions."""
 
 
@@ -141,7 +141,7 @@ class Model(Operator):
         """(I + γAAᴴ)⁻¹e."""
         return self.problem.operator.relax(e, gamma / self._gain**2)
 
-    def least_squares(self, y: Array, gamma: float = _EXACT) -> Array:
+    def least_squares(self, y: Array, gamma: float = EXACT) -> Array:
         """The smallest image that gives `y`."""
         return self.adjoint((1 + gamma) * self.relax(y, gamma))
 

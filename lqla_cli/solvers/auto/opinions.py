@@ -8,7 +8,8 @@ import numpy as np
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.annealing import annealed, annealed_in_doubt
 from lqla_cli.solvers.auto.channels import Priors
-from lqla_cli.solvers.auto.description import PRECISION, described
+from lqla_cli.solvers.auto.description import PRECISION, chance, described
+from lqla_cli.solvers.auto.listing import listed
 from lqla_cli.solvers.auto.looks import (
     contrast,
     is_light,
@@ -34,18 +35,14 @@ _SHAVED = 1 / 6
 """A rival shaves many values a little. The present verdict may too, by up to this share."""
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
-ERROR, _UNHEARD = 5.0, 50.0
-"""The nats that describe an error, and the more for having any, and for each spike or run of a
-kind not yet seen."""
 _CANCELLED = 0.04
 """An error seldom leaves less than this share of its size. That takes a lost reading, which is a
 fault of its own kind."""
-_USUAL = 0.1
-"""Errors that strike a smaller share of the rows take more nats to place."""
 _FREED = 0.01
 """The share of the picture's energy that a product must win back, to be worth its fits."""
-_ERASING = 80.0
-"""The nats that it takes to reject rows that hold the whole picture, since a blank is shortest."""
+_FAINT = 50.0
+"""All pictures are described to one precision, so a fainter one is shorter, and a blank shortest.
+It gives back so many nats for each factor of e in its energy, down to that of one error."""
 
 
 class Stance(NamedTuple):
@@ -62,8 +59,8 @@ class Opinion:
     """In channels."""
     rejected: Array
     picture: float
-    errors: float
-    """The nats that describe each."""
+    rest: float
+    """The nats that describe the image, and those of its errors and its faintness."""
     waves: Priors | None = None
     """The priors that found the image, if it is made of waves."""
     annealed: bool = False
@@ -72,7 +69,7 @@ class Opinion:
 
     @property
     def length(self) -> float:
-        return self.picture + self.errors
+        return self.picture + self.rest
 
 
 class Trial:
@@ -105,9 +102,10 @@ class Trial:
         )
         self._prices[agreed] = FIXED
         self._prices[:, model.mean_row], self._prices[self._absent] = FIXED, 0
-        # Suspects that a product meets, or that paint a pattern, cost three times as much.
-        freed = self.first.rejected & ~(self.second or self.first).rejected
-        self._each = ERROR * (1 + 2 * (freed | is_patterned(model, e * suspects)))
+        # A bad line is a product too, so only lone suspects count as freed by one.
+        lone = verdict.spread([trust.inside < 0.5 for trust in verdict.trusts], False)
+        freed = self.first.rejected & ~(self.second or self.first).rejected & lone
+        self._patterned = freed | is_patterned(model, e * suspects)
         self._own = np.maximum(self._bounds, _BEYOND * errors)
         self._held = self._y - model.forward(model.flat_image())
         """What each row holds of the picture."""
@@ -153,8 +151,8 @@ class Trial:
         if not explains(x, missed) or novel > 1:
             return None
         picture = described(model, x, missed, self._scale).length_with_edges
-        errors = self._cost(wrong, np.abs(e))
-        return Opinion(x, wrong, picture, errors, priors_for_waves(model, x))
+        rest = self._rest(x, wrong, np.abs(e)) - chance(picture)  # so few numbers win a tie
+        return Opinion(x, wrong, picture, rest, priors_for_waves(model, x))
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
         """Between their values, in the rows that they judge differently."""
@@ -187,7 +185,7 @@ class Trial:
         e = self._residuals(x)
         wrong = self._wrong(e)
         picture = described(self._model, x, e * ~wrong, self._scale).length_with_edges
-        return Opinion(x, wrong, picture, self._cost(wrong, np.abs(e)))
+        return Opinion(x, wrong, picture, self._rest(x, wrong, np.abs(e)))
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
         # Of two partners that differ, either may be the wrong one.
@@ -209,14 +207,10 @@ class Trial:
                 weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
             fit.step(threshold, e - s, doubt)
 
-    def _cost(self, wrong: Array, sizes: Array) -> float:
-        """The nats of these errors."""
-        erased = energy(self._held * (wrong & ~self.first.rejected & ~self._split)) / self._contrast
-        novel = self._novelties(wrong, sizes) + np.log1p(self._cancelled(wrong, sizes)) / 2
-        proof = _UNHEARD * novel + _ERASING * erased**2
-        count = np.count_nonzero(wrong)
-        rarity = _UNHEARD + count * np.log1p(_USUAL * wrong.size / count) if count else 0
-        return float((self._each * wrong).sum() + rarity + proof)
+    def _rest(self, x: Array, wrong: Array, sizes: Array) -> float:
+        faintness = -np.log1p(contrast(self._model.cropped(x)) / self._size**2)
+        tried, novel = wrong & ~self._absent, self._novelties(wrong, sizes)
+        return _FAINT * faintness + listed(sizes[tried], np.sum(tried & self._patterned), novel)
 
     def _cancelled(self, wrong: Array, sizes: Array) -> int:
         """The errors that would have left next to nothing in their rows."""

@@ -19,6 +19,8 @@ from lqla_cli.solvers.auto.tones import explains, toned
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms, Variation
 from lqla_cli.solvers.auto.verdict import Verdict
 
+_AMPLE = 0.6
+"""From this ratio, the search needs no rescue."""
 _NEWS = 0.015
 """An image that lies nearer than this share of the range is no news."""
 _SOUND = 0.05
@@ -44,7 +46,8 @@ class Lead(NamedTuple):
 def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> Lead | None:
     """A far better image than `tuned` has, if one is found. It may be made of `waves` only if
     they are allowed. The review's `proof` may spare it a fit."""
-    model, reach = verdict.model, looks.is_within_reach(verdict.model)
+    model = verdict.model
+    reach = looks.is_within_reach(model) and model.ratio < _AMPLE
     regular = reach and looks.is_regular(model, tuned.x, tuned.fit_error)
     stuck = reach and _may_be_stuck(model, tuned, regular)
     if not (stuck or proof):

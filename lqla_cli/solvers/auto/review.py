@@ -87,7 +87,12 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     signs = errors.sum() > MUCH * contrast and looks.is_crowded(model, suspects, errors)
     if not signs and looks.is_within_reach(model):
         large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
-        signs = large or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
+        misled = (tuned.fit_error or 0) > 1  # it predicts worse than a blank
+        signs = (
+            large
+            or misled
+            or looks.is_patterned(model, model.residuals(model.forward(x)) * suspects)
+        )
     if not signs:
         return False
     if model.problem.operator.white and looks.is_within_reach(model):

@@ -83,8 +83,12 @@ class Detector:
 
     def refutes(self, old: Solved, new: Solved) -> bool:
         """Whether the solution is less plain with the flaws taken out. The joint fit judges the
-        readings less well than the solver, and can take its own mistakes for a flaw."""
-        return not self._alike and solved_saving(self._order, old, new) < -PROOF / 4
+        readings less well than the solver, and can take its own mistakes for a flaw. Where rows are
+        alike, a true offset hardly changes that, so the solution must also predict worse."""
+        before, after = (float(own.parameters["fit_error"] or 0) for _, own in (old, new))
+        if self._alike and after <= before:
+            return False
+        return solved_saving(self._order, old, new) < -PROOF / 4
 
     def _fitted(self, problem: Problem, solution: Solution, k: int) -> Flaws:
         y, e = problem.y[k, self._order], solution.residuals[k, self._order]

@@ -9,7 +9,6 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import Problem
-from lqla_cli.solvers.auto.opinions import ERROR
 from lqla_cli.solvers.solution import Solution
 
 _PRECISION = 0.01
@@ -20,6 +19,9 @@ the least in all, since its own numbers take some to tell."""
 LAMP = -0.002
 """The same for blaming a known drift on the lamp, so that it scales the readings too. That is the
 likelier cause, and a busy scene hardly tells."""
+
+_ERROR = 5.0
+"""The nats that a rejected reading takes."""
 
 Solved = tuple[Problem, Solution]
 
@@ -41,7 +43,7 @@ def solved_saving(order: Array, old: Solved, new: Solved) -> float:
     repaired = ((p.y - s.residuals * s.outliers)[:, order] for p, s in (old, new))
     readings = [saving(old[0], order, *pair) for pair in zip(*repaired, strict=True)]
     images = [_described(np.array(pair))[0] for pair in zip(old[1].x, new[1].x, strict=True)]
-    errors = ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
+    errors = _ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
     return float(np.mean(readings) - np.diff(np.mean(images, axis=0) + errors)[0])
 
 

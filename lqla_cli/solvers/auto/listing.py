@@ -1,0 +1,39 @@
+"""How many nats describe the errors that go with a picture.
+
+Real errors are of a kind: their sizes recur. A picture's own values that pass for errors, and
+errors that are half left in, have sizes that the others do not lead one to expect.
+"""
+
+import numpy as np
+
+from lqla_cli.arrays import Array
+
+_ANY, _MORE = 50.0, 40.0
+"""For having errors at all, and for each factor of e in their number. Once they are common, one more
+is no news. At a fixed price for each, noise over the whole picture would be shorter than many."""
+_PATTERNED, _NOVEL = 5.0, 20.0
+"""For each that seems a part of a pattern, and for each spike or run of a kind not yet seen."""
+_ODD = 2.5
+"""A size's surprise counts so many times, since a picture's codes overstate its patterns too."""
+_ALIKE, _SPAN = 0.1, 20.0
+"""In the logarithm: how far sizes that are alike differ, and the range of all sizes."""
+_FINE = 4
+"""The bins for each such difference."""
+
+
+def listed(sizes: Array, patterned: int, novel: int) -> float:
+    """Errors of these sizes, of which so many are `patterned`, in so many `novel` faults."""
+    if not len(sizes):
+        return 0.0
+    usual = _ANY + _MORE * np.log1p(len(sizes)) + _ODD * surprises(sizes).sum()
+    return float(usual + _PATTERNED * patterned + _NOVEL * novel)
+
+
+def surprises(sizes: Array) -> Array:
+    """Minus the logarithm of the density that the others give each size's logarithm, or zero."""
+    bins = np.rint(np.log(sizes + 1e-9) * (_FINE / _ALIKE)).astype(int)
+    bins -= bins.min()
+    bell = np.exp(-0.5 * (np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE) ** 2)
+    others = np.convolve(np.bincount(bins), bell)[bins + len(bell) // 2] - 1
+    densities = (others * (_FINE / _ALIKE / bell.sum()) + 1 / _SPAN) / len(sizes)
+    return -np.log(densities).clip(None, 0)

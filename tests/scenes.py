@@ -101,9 +101,12 @@ def draws(*key):
     return np.random.default_rng(zlib.crc32(repr(key).encode()))
 
 
-def fault_case(name, image, operator, fault):
+def fault_case(name, image, operator, fault, ratio=0.25):
     """As `struck`, for a case of the benchmark of faults."""
-    clean, rng = measure(image, operator=operator, ratio=0.25, seed=1), draws(name, operator, fault)
+    clean, rng = (
+        measure(image, operator=operator, ratio=ratio, seed=1),
+        draws(name, operator, fault),
+    )
     return struck(noisy(clean, rng), fault, rng)
 
 

@@ -1,6 +1,6 @@
 """Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
 
-The sections are harm, few, faults, unseen, dark, scans, noisy and steadiness. The scenes of
+The sections are harm, few, faults, unseen, small, dark, scans, noisy and steadiness. The scenes of
 ../shared are among the targets where they are present, and `scans` and `noisy` need them.
 """
 
@@ -8,7 +8,7 @@ import sys
 import warnings
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import cycle, product
 
 from tests.benchmarks import common  # isort: skip (it limits the BLAS threads before NumPy loads)
 
@@ -27,6 +27,7 @@ from tests.scenes import draws
 PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "cell", "moon", "chelsea", "coffee")
 OPERATORS = ("dct", "hadamard", "fourier", "gaussian")
 RATIOS = (0.1, 0.25, 0.5, 1)
+SMALL = ((32, 0.5), (32, 1), (64, 0.25))
 
 
 @cache
@@ -36,15 +37,16 @@ def targets():
 
 
 @cache
-def untuned():
+def untuned(side=128):
     """Tune on other numbers, so that these stay a fair test."""
-    return dict(map(drawn, range(1000, 1036)))
+    return dict(drawn(number, side) for number in range(1000, 1036))
 
 
-def scene(name, side):
-    return (
-        common.picture(name, (side, side)) if name in PHOTOGRAPHS else (targets() | untuned())[name]
-    )
+def scene(name, side=None):
+    """Unless told, a photograph has a side of 256, and a target of 128."""
+    if name in PHOTOGRAPHS:
+        return common.picture(name, (side or 256,) * 2)
+    return (targets() | untuned(side or 128))[name]
 
 
 def behind_linear(name, operator, ratio, deviation, prior):
@@ -72,28 +74,36 @@ def harm():
     print("Over 1 dB behind:", {case: round(gap, 1) for case, gap in gaps.items() if gap > 1}, "\n")
 
 
-def behind_told(name, operator, fault):
-    image = scene(name, 256)
-    faulty, told = scenes.fault_case(name, image, operator, fault)
+def behind_told(name, operator, fault, side=None, ratio=0.25):
+    """The told solver has no errors to review, and can be the worse one. That counts as 0."""
+    image = scene(name, side)
+    faulty, told = scenes.fault_case(name, image, operator, fault, ratio)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         own = min(psnr(image, faulty), 40)
-    warned = any("--outliers none" in str(warning.message) for warning in caught)
-    return min(psnr(image, told), 40) - own, own, warned
+    doubts = ("--outliers none", "not to be trusted")
+    warned = any(doubt in str(warning.message) for warning in caught for doubt in doubts)
+    return 0 if own == 40 else np.clip(psnr(image, told), own, 40) - own, own, warned
+
+
+def struck(cases):
+    """`behind_told` of each, with a line for each failure."""
+    gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
+    for k in np.flatnonzero(gaps > 4):
+        print(*cases[k], f"{own[k]:.1f} dB, {gaps[k]:.1f} behind", "warned" * int(warned[k]))
+    return gaps, own, warned
 
 
 def struck_table(label, names, kinds=scenes.FAULTS):
     cases = list(product(names, OPERATORS, kinds))
-    gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
-    for k in np.flatnonzero(gaps > 4):
-        print(*cases[k], f"{own[k]:.1f} dB, {gaps[k]:.1f} behind", "warned" * int(warned[k]))
+    gaps, own, warned = struck(cases)
     grid = gaps.reshape(len(names), len(OPERATORS), -1)
     rows = [
         [fault, *(f"{cell.mean():.1f} ({cell.max():.1f})" for cell in grid[:, :, k].T)]
         for k, fault in enumerate(kinds)
     ]
     common.table([label, *OPERATORS], rows)
-    print(f"Mean PSNR {own.mean():.2f}, {gaps.mean():.2f} behind ({gaps.clip(0).mean():.2f})")
+    print(f"Mean PSNR {own.mean():.2f}, {gaps.mean():.2f} behind")
     for text, among in (("over 4 dB behind", gaps > 4), ("under 25 dB", own < 25)):
         print(f"{among.sum()} of {len(cases)} {text}, {warned[among].sum():.0f} with a warning")
     print(f"{warned[own > 35].sum():.0f} of {np.sum(own > 35)} over 35 dB with a warning\n")
@@ -106,6 +116,19 @@ def faults():
 
 def unseen():
     struck_table("Other targets", untuned())
+
+
+def small():
+    """The faults take turns."""
+    rows = []
+    for (side, ratio), label in product(SMALL, ("Photographs", "Other targets")):
+        names = PHOTOGRAPHS if label == "Photographs" else untuned()
+        each = zip(product(names, OPERATORS), cycle(scenes.FAULTS))
+        gaps, own, warned = struck([(*case, fault, side, ratio) for case, fault in each])
+        counts = [int(among.sum()) for among in (gaps > 4, warned[gaps > 4], warned[own > 35])]
+        where = f"{label}, {side}×{side} at {ratio}"
+        rows.append([where, len(gaps), f"{gaps.mean():.1f} ({gaps.max():.1f})", *counts])
+    common.table(["Small images", "Cases", "Behind", "Over 4", "Warned", "Needlessly"], rows)
 
 
 def dark():
@@ -195,7 +218,7 @@ def steadiness():
 
 
 if __name__ == "__main__":
-    for section in (harm, few, faults, unseen, dark, scans, noisy, steadiness):
+    for section in (harm, few, faults, unseen, small, dark, scans, noisy, steadiness):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (scans, noisy)):
             section()

@@ -9,10 +9,10 @@ import numpy as np
 from lqla_cli.arrays import Array
 
 _ANY, _MORE = 50.0, 40.0
-"""For having errors at all, and for each factor of e in their number. Once they are common, one more
-is no news. At a fixed price for each, noise over the whole picture would be shorter than many."""
-_PATTERNED, _NOVEL = 5.0, 20.0
-"""For each that seems a part of a pattern, and for each spike or run of a kind not yet seen."""
+"""For having errors at all, and for each factor of e in their number. Once they are common, one
+more is no news. At a fixed price for each, a picture full of noise would be shorter than many."""
+_NOVEL = 20.0
+"""For each fault of a kind not yet seen."""
 _ODD = 2.5
 """A size's surprise counts so many times, since a picture's codes overstate its patterns too."""
 _ALIKE, _SPAN = 0.1, 20.0
@@ -21,12 +21,12 @@ _FINE = 4
 """The bins for each such difference."""
 
 
-def listed(sizes: Array, patterned: int, novel: int) -> float:
-    """Errors of these sizes, of which so many are `patterned`, in so many `novel` faults."""
+def listed(sizes: Array, novel: float) -> float:
+    """Errors of these sizes, among which are so many `novel` faults."""
     if not len(sizes):
         return 0.0
-    usual = _ANY + _MORE * np.log1p(len(sizes)) + _ODD * surprises(sizes).sum()
-    return float(usual + _PATTERNED * patterned + _NOVEL * novel)
+    usual = _ANY + _MORE * np.log1p(len(sizes))
+    return float(usual + _ODD * surprises(sizes).sum() + _NOVEL * novel)
 
 
 def surprises(sizes: Array) -> Array:

@@ -209,8 +209,10 @@ class Trial:
 
     def _rest(self, x: Array, wrong: Array, sizes: Array) -> float:
         faintness = -np.log1p(contrast(self._model.cropped(x)) / self._size**2)
-        tried, novel = wrong & ~self._absent, self._novelties(wrong, sizes)
-        return _FAINT * faintness + listed(sizes[tried], np.sum(tried & self._patterned), novel)
+        tried = wrong & ~self._absent
+        # Erasing a pattern saves in proportion to the ratio, as a picture's length does.
+        patterned = self._model.ratio * np.sum(tried & self._patterned)
+        return _FAINT * faintness + listed(sizes[tried], self._novelties(wrong, sizes) + patterned)
 
     def _cancelled(self, wrong: Array, sizes: Array) -> int:
         """The errors that would have left next to nothing in their rows."""

@@ -222,13 +222,14 @@ class Trust:
 
     def novelties(self, accused: Array, sizes: Array) -> int:
         """How many faults that have not been seen it takes to give these rows errors of these
-        sizes. A run is one fault, however long, and may reach beyond where it was seen."""
-        order = self.runs.order
+        sizes. A run is one fault, however long, and may reach beyond where it was seen. But rows
+        that are vouched for have proved to be no run."""
+        order, strange = self.runs.order, accused & ~self._seen_alone(sizes**2)
         reach = np.ones(min(WINDOW, len(accused)))
         near = np.convolve(self.inside[order] > 0.5, reach, "same") > 0
-        places = np.flatnonzero((accused & ~self._seen_alone(sizes**2))[order] & ~near)
+        places = np.flatnonzero((strange & ~self.vouched)[order] & ~near)
         lengths = np.bincount(np.cumsum(np.diff(places, prepend=-np.inf) > _GAP))
-        return int(np.where(lengths < c.SHORTEST, lengths, 1).sum())
+        return int(np.where(lengths < c.SHORTEST, lengths, 1).sum() + self.vouched[strange].sum())
 
     def suspects(self, lone: bool) -> Array:
         """A number for each group of rows that may be honest or wrong together, and else 0.

@@ -1,0 +1,54 @@
+"""Images of the size that single-pixel cameras give, where a few errors outweigh the picture."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from lqla_cli import recover
+from lqla_cli.solvers.auto.listing import listed, surprises
+from tests import scenes
+from tests.drawn import drawn
+from tests.helpers import psnr
+
+
+def struck(number, side, ratio, operator, fault):
+    name, image = drawn(number, side)
+    return image, scenes.fault_case(name, image, operator, fault, ratio)[0]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param((7324, 32, 0.5, "hadamard", "lines"), id="bad lines are not the picture"),
+        pytest.param((7221, 64, 1, "hadamard", "30% spikes"), id="nor are many spikes"),
+        pytest.param((7007, 64, 0.25, "hadamard", "bursts"), id="a short burst is found"),
+        pytest.param((7449, 32, 1, "hadamard", "lines"), id="a checkerboard is not erased"),
+        pytest.param((7253, 64, 1, "hadamard", "10% zeros"), id="a bar code is no bad line"),
+        pytest.param((7257, 64, 1, "hadamard", "bursts"), id="an appeal's proof stands"),
+        pytest.param((7220, 64, 1, "gaussian", "10% spikes"), id="no noise is put back"),
+    ],
+)
+def test_a_small_target_comes_back(case):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*could as well be errors")
+        assert psnr(*struck(*case)) > 38
+
+
+def test_spikes_under_a_square_matrix_are_not_taken_for_a_detectors_flaw():
+    report = recover(struck(7441, 32, 1, "gaussian", "30% spikes")[1]).report
+    assert not [key for key in report if key.startswith("detector")]
+
+
+def test_a_sizes_surprise_is_that_of_its_logarithms_density(rng):
+    sizes = np.exp(rng.uniform(0, 8, 4000))
+    assert surprises(sizes).mean() == pytest.approx(np.log(8), abs=0.05)
+    assert surprises(np.append(sizes, 1e9))[-1] == pytest.approx(np.log(20 * 4001))
+    assert not surprises(np.ones(50)).any()
+
+
+def test_an_error_of_a_usual_size_costs_far_less_than_an_odd_one(rng):
+    sizes = rng.uniform(1.5, 4.5, 300)
+    usual, odd = (listed(np.append(sizes, size), 0) - listed(sizes, 0) for size in (3, 9))
+    assert abs(usual) < 1 and odd > 15
+    assert listed(sizes[:0], 0) == 0

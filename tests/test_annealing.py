@@ -65,6 +65,7 @@ def test_a_rows_lines_predict_its_size_without_it(rng):
     assert company(lines, spiked, 1.0 * believed) == pytest.approx(sizes, rel=0.01)
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(
     ("number", "operator", "fault"),
     [
@@ -84,11 +85,13 @@ def test_a_regular_scenes_loud_rows_are_told_from_errors(number, operator, fault
     assert psnr(image, scenes.fault_case(name, image, operator, fault)[0]) > 40
 
 
+@pytest.mark.hard
 def test_a_checkerboard_whose_peaks_are_partly_missing_comes_back():
     name, image = drawn(2025)
     assert psnr(image, scenes.fault_case(name, image, "hadamard", "30% spikes")[1]) > 40
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(("number", "operator"), [(2021, "gaussian"), (2001, "dct")])
 def test_the_search_keeps_the_picture_that_a_rescue_has_found(number, operator, rng):
     _, image = drawn(number)
@@ -102,6 +105,7 @@ def test_soft_bars_are_kept_by_their_own_patches(rng):
     assert score(image, result.image).psnr_db > 38 and result.report["prior_kept"] == "patches"
 
 
+@pytest.mark.hard
 def test_a_soft_lattices_harmonics_are_not_rejected_against_their_partners():
     name, image = drawn(4050)
     faulty, told = scenes.fault_case(name, image, "fourier", "10% spikes")
@@ -116,6 +120,7 @@ def test_a_brick_wall_is_kept_by_its_own_patches():
     assert psnr(image, measure(image, operator="hadamard", ratio=0.25, seed=1)) > 33
 
 
+@pytest.mark.hard
 def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):
     grey = drawn(2014)[1][:56, :60] / 255
     image = np.stack([grey, 0.5 * grey + 0.2, 1 - grey], axis=2)
@@ -126,12 +131,14 @@ def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):
     assert score(image, result.image).psnr_db > 38 and np.array_equal(result.rejected, wrong)
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(("number", "operator"), [(5057, "hadamard"), (5049, "dct")])
 def test_the_best_image_is_annealed_again_to_find_the_last_wrong_rows(number, operator):
     name, image = drawn(number)
     assert psnr(image, scenes.fault_case(name, image, operator, "30% spikes")[0]) > 40
 
 
+@pytest.mark.hard
 def test_a_tilted_bar_code_that_passes_for_a_photograph_is_reviewed():
     name, image = drawn(6041)
     assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 36

@@ -56,6 +56,7 @@ def test_a_scenes_own_empty_rows_are_not_taken_for_lost_ones(rng):
     assert lqla_cli.score(strips, result.image).psnr_db > 40 and not result.rejected.any()
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(("number", "operator"), [(2007, "hadamard"), (2000, "gaussian")])
 def test_a_target_loses_nothing_to_them(number, operator):
     name, image = drawn(number)
@@ -75,6 +76,7 @@ def test_a_dark_mean_is_replaced_and_told_of(small, rng):
         assert psnr(small, replace(faulty, y=np.append(0.005 / clean.scale, faulty.y[1:]))) > 28
 
 
+@pytest.mark.hard
 def test_a_wedges_missing_harmonics_are_not_taken_for_lost():
     name, image = drawn(2032)
     assert psnr(image, scenes.fault_case(name, image, "fourier", "bursts")[0]) > 39
@@ -96,6 +98,7 @@ def test_a_loss_has_no_more_noise_than_honest_values(rng):
     assert heard(y, predicted).noise <= 4 * 0.01
 
 
+@pytest.mark.hard
 def test_a_faint_scene_among_spikes_is_not_erased_as_lost():
     blob = scenes.targets()["blob_off"]
     assert psnr(blob, scenes.fault_case("blob_off", blob, "fourier", "30% spikes")[0]) > 36

@@ -47,11 +47,13 @@ def test_a_tiny_or_blank_image_has_a_length(shape, rng):
     assert 0 <= blank < busy < np.inf
 
 
+@pytest.mark.hard
 def test_a_wedge_is_not_traded_for_a_sharper_wrong_picture():
     name, image = drawn(5044)
     assert psnr(image, scenes.fault_case(name, image, "hadamard", "10% zeros")[0]) > 40
 
 
+@pytest.mark.hard
 def test_a_rough_fits_dark_bars_do_not_condemn_the_mean():
     name, image = drawn(5009)
     faulty = scenes.fault_case(name, image, "hadamard", "10% spikes")[0]
@@ -67,6 +69,7 @@ def test_nonlocal_keeps_a_texture_from_annealing(rng):
     assert "prior_kept" not in result.report and score(image, result.image).psnr_db > 34
 
 
+@pytest.mark.hard
 def test_a_wedge_is_not_taken_for_a_ramp_whose_harmonics_errors_have_cancelled():
     wedge = scenes.targets()["wedge"]
     with warnings.catch_warnings(action="ignore", category=LqlaWarning):  # fewer steps come close

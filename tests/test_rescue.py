@@ -20,6 +20,7 @@ SMALL = scenes.regular(64) | scenes.targets(64)
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(("name", "operator"), [("dots", "dct"), ("rings", "gaussian")])
 def test_a_target_on_which_the_search_is_stuck_comes_back(name, operator, rng, monkeypatch):
     measurements = scenes.noisy(measure(SMALL[name], operator=operator, ratio=0.25), rng)
@@ -44,6 +45,7 @@ def wave(down, across, bend=0.0, n=64):
     return 0.5 + 0.4 * np.cos(2 * np.pi * phase)
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(
     ("image", "operator"),
     [(wave(3.7, -8.2), "dct"), (wave(2.1, 5.3, bend=3), "gaussian"), (wave(6.4, 0)[:50], "dct")],
@@ -53,6 +55,7 @@ def test_fringes_need_not_fit_the_frame_or_be_straight(image, operator, rng):
     assert result.report["prior_kept"] == "waves" and score(image, result.image).psnr_db > 38
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(
     ("image", "operator", "ratio"),
     [(wave(12, 0, bend=5, n=128), "dct", 0.08), (wave(0, 0, bend=30, n=128), "hadamard", 0.25)],
@@ -127,6 +130,7 @@ def test_a_soft_bar_code_is_not_made_sharp(rng):
     assert psnr(image, scenes.noisy(measure(image, operator="hadamard"), rng)) > 24
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(("name", "ratio"), [("halves", 0.1), ("stripes", 0.1), ("stripes", 0.15)])
 def test_neither_waves_nor_cosines_round_off_a_noisy_square_wave(name, ratio, rng):
     image = scenes.regular()[name]
@@ -134,6 +138,7 @@ def test_neither_waves_nor_cosines_round_off_a_noisy_square_wave(name, ratio, rn
     assert psnr(image, scenes.noisy(clean, rng, 0.05)) > 36
 
 
+@pytest.mark.hard
 def test_a_rival_that_is_not_refuted_brings_a_warning():
     with pytest.warns(LqlaWarning, match="could as well be errors"):
         assert psnr(*with_fault(*drawn(3089), "hadamard", "30% spikes")) < 25
@@ -196,10 +201,12 @@ def test_waves_that_predict_worse_than_edges_do_not_change_the_verdict():
     assert psnr(*with_fault(*drawn(342), "dct", "lines")) > 38
 
 
+@pytest.mark.hard
 def test_waves_that_only_tie_leave_a_settled_verdict_alone():
     assert psnr(*with_fault("blob", scenes.targets()["blob"], "fourier", "30% spikes")) > 38
 
 
+@pytest.mark.hard
 def test_a_brick_wall_whose_bursts_the_waves_have_found_is_fitted_again():
     image = brick_wall()
     assert psnr(*with_fault("brick", image, "dct", "bursts")) > 35

@@ -31,6 +31,7 @@ def test_a_product_meets_its_values_among_as_large_errors(parts, rng):
     assert np.abs(product(lines, y, np.ones(len(y), bool), 2.0) - honest).max() < 0.05
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize("number", [2025, 3009])
 def test_a_checkerboard_is_not_erased_with_its_spikes(number):
     name, image = drawn(number)
@@ -53,6 +54,7 @@ def test_crossed_fringes_of_any_shape_lose_their_spikes(rng):
     assert psnr(image, scenes.struck(clean, "10% spikes", rng)[0]) > 43
 
 
+@pytest.mark.hard
 def test_a_flat_colour_beside_fringes_gets_no_wave_from_a_spike(rng):
     image = 0.5 + 0.4 * np.stack([fringes(3.3, 6.4), 0 * fringes(0, 0), fringes(-4.2, 2)], axis=2)
     clean = scenes.noisy(measure(image, operator="fourier"), rng)
@@ -61,6 +63,7 @@ def test_a_flat_colour_beside_fringes_gets_no_wave_from_a_spike(rng):
     assert psnr(image, replace(clean, y=clean.y + wrong * errors)) > 43
 
 
+@pytest.mark.hard
 def test_a_soft_checkerboards_harmonics_are_not_taken_for_errors_beside_waves():
     name, image = drawn(2037)
     assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 40
@@ -74,6 +77,7 @@ def test_a_wedge_of_fine_steps_is_not_taken_for_a_ramp(rng):
     assert result.report.get("prior_kept") != "waves" and score(image, result.image).psnr_db > 38
 
 
+@pytest.mark.hard
 def test_the_search_keeps_what_the_review_found_in_the_rejected_rows():
     name, image = drawn(3117)
     assert psnr(image, scenes.fault_case(name, image, "hadamard", "10% spikes")[0]) > 38

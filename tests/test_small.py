@@ -17,6 +17,7 @@ def struck(number, side, ratio, operator, fault):
     return image, scenes.fault_case(name, image, operator, fault, ratio)[0]
 
 
+@pytest.mark.hard
 @pytest.mark.parametrize(
     "case",
     [

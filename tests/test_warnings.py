@@ -89,6 +89,7 @@ def test_a_nearly_blank_noisy_scene_is_no_misfit(rng):
         assert recover(grain).report["fit_error"] > 0.97
 
 
+@pytest.mark.hard
 def test_a_verdict_that_could_go_either_way_is_said_to():
     """Which of these scenes is in doubt may turn on rounding, so one is enough."""
 

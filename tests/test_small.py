@@ -4,6 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
+import skimage.color
+import skimage.data
+import skimage.transform
 
 from lqla_cli import recover
 from lqla_cli.solvers.auto.listing import listed, surprises
@@ -34,6 +37,17 @@ def test_a_small_target_comes_back(case):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")
         assert psnr(*struck(*case)) > 38
+
+
+@pytest.mark.parametrize(("name", "fault"), [("coffee", "lines"), ("moon", "30% spikes")])
+def test_errors_do_not_pass_for_a_faint_photographs_contrast(name, fault):
+    image = getattr(skimage.data, name)()
+    image = skimage.color.rgb2gray(image[:, : len(image)]) if image.ndim == 3 else image
+    image = np.round(255 * skimage.transform.resize(image, (32, 32), order=3)).astype(np.uint8)
+    faulty, told = scenes.fault_case(name, image, "hadamard", fault, 0.5)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*could as well be errors")
+        assert psnr(image, faulty) > psnr(image, told) - 2
 
 
 def test_spikes_under_a_square_matrix_are_not_taken_for_a_detectors_flaw():

@@ -10,6 +10,7 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.annealing import is_worth_annealing
 from lqla_cli.solvers.auto.description import chance
+from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
 from lqla_cli.solvers.auto.verdict import Tie, Verdict
@@ -34,12 +35,17 @@ _ROUNDS = 3
 
 
 class Debate:
-    """The `best` of the opinions heard so far, on the verdict that gave `x`."""
+    """The `best` of the opinions heard so far, on the verdict that gave `tuned`."""
 
-    def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
-        self._model, self._x, self.trial = verdict.model, x, Trial(verdict, x, absent)
-        self._matters = _MATTERS * verdict.stakes()[1]
-        self._simple = looks.is_regular(self._model, x)
+    def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array) -> None:
+        self._model, self._x = model, x = verdict.model, tuned.x
+        self._matters, self._simple = _MATTERS * verdict.stakes()[1], looks.is_regular(model, x)
+        # Held-out rows show what a fit misses, unless a few rejected ones may hold the picture.
+        # They are few, so their misses count twice.
+        error, found = tuned.fit_error, 0.0
+        if error is not None and not looks.is_regular(model, x, error):
+            found = max(1 - 2 * error**2, 0)
+        self.trial = Trial(verdict, x, absent, found)
         self.best = self.trial.first
         self._heard: list[Opinion] = []
         self._bar = np.inf

@@ -73,9 +73,10 @@ class Opinion:
 
 
 class Trial:
-    """Of the verdict that gave `x`. The `absent` rows are not on trial."""
+    """Of the verdict that gave `x`. The `absent` rows are not on trial. `x` has `found` this share
+    of the picture's energy, or 0 if that is not known."""
 
-    def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
+    def __init__(self, verdict: Verdict, x: Array, absent: Array, found: float) -> None:
         self._verdict, self._model = verdict, (model := verdict.model)
         self.first = Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
         predicted = model.forward(x)
@@ -87,6 +88,8 @@ class Trial:
         self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
         """What is at stake in each row."""
         self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
+        self._fullest = self._contrast / found if found else np.inf
+        """More energy than this earns nothing, or believed errors would pay their way."""
         self.second = self._by_product(e)
         """Another verdict for the fits to start from."""
         self._span = span_of((self.second or self.first).x)
@@ -208,7 +211,7 @@ class Trial:
             fit.step(threshold, e - s, doubt)
 
     def _rest(self, x: Array, wrong: Array, sizes: Array) -> float:
-        faintness = -np.log1p(contrast(self._model.cropped(x)) / self._size**2)
+        faintness = -np.log1p(min(contrast(self._model.cropped(x)), self._fullest) / self._size**2)
         tried = wrong & ~self._absent
         # Erasing a pattern saves in proportion to the ratio, as a picture's length does.
         patterned = self._model.ratio * np.sum(tried & self._patterned)

@@ -27,7 +27,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     model, absent = verdict.model, _absent(verdict)
     if not _in_doubt(verdict, tuned, verdict.rejected & ~absent):
         return None
-    debate = Debate(verdict, tuned.x, absent)
+    debate = Debate(verdict, tuned, absent)
     regular = looks.is_regular(model, tuned.x, tuned.fit_error)
     white, poor = model.problem.operator.white, (tuned.fit_error or 0) > looks.POOR
     # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.

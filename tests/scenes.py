@@ -1,11 +1,13 @@
-"""Test targets unlike photographs, and faults whose places are known."""
+"""Photographs, test targets unlike them, and faults whose places are known."""
 
 import zlib
 from dataclasses import replace
 
 import numpy as np
+import skimage
 
-from lqla_cli import measure
+from lqla_cli import measure, read_image
+from lqla_cli.files.samples import sample_path
 from lqla_cli.sensing.hadamard import Hadamard
 
 _LETTERS = ("#### #..# ###. #...", "#... #..# #..# #...", "###. #### ###. #...")
@@ -51,6 +53,19 @@ def targets(n=128):
     return {
         name: np.round(255 * image.astype(float)).astype(np.uint8) for name, image in found.items()
     }
+
+
+def picture(name, shape=(256, 256), colour=False):
+    """One of scikit-image's own images, or the phantom, in 8 bits."""
+    image = read_image(sample_path(name)) if name == "phantom" else getattr(skimage.data, name)()
+    image = image[: min(image.shape[:2]), : min(image.shape[:2])]
+    if image.ndim == 3 and not colour:
+        image = skimage.color.rgb2gray(image)
+    flat = name == "phantom"
+    image = skimage.util.img_as_float(image)
+    return skimage.util.img_as_ubyte(
+        skimage.transform.resize(image, shape, order=0 if flat else 3).clip(0, 1)
+    )
 
 
 def noisy(measurements, rng, deviation=0.01):
@@ -108,6 +123,11 @@ def fault_case(name, image, operator, fault, ratio=0.25):
         draws(name, operator, fault),
     )
     return struck(noisy(clean, rng), fault, rng)
+
+
+def with_fault(name, image, operator, fault, ratio=0.25):
+    """The image, and its faulty measurements."""
+    return image, fault_case(name, image, operator, fault, ratio)[0]
 
 
 def regular(n=128):

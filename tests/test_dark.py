@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import skimage
 
 import lqla_cli
 from lqla_cli import measure, recover
@@ -120,6 +119,5 @@ def test_values_that_a_fit_has_invented_are_no_proof_of_a_loss(rng):
 
 
 def test_a_photograph_that_grows_longer_with_its_lost_readings_found_is_preferred():
-    grey = skimage.color.rgb2gray(skimage.data.coffee()[:400, :400])
-    image = skimage.util.img_as_ubyte(skimage.transform.resize(grey, (256, 256), order=3))
+    image = scenes.picture("coffee")
     assert psnr(image, scenes.fault_case("coffee", image, "hadamard", "10% dark")[0]) > 26

@@ -14,6 +14,7 @@ from lqla_cli.solvers.auto import looks, pace, rescue, review, solve
 from tests import scenes
 from tests.drawn import drawn
 from tests.helpers import psnr
+from tests.scenes import with_fault
 
 SMALL = scenes.regular(64) | scenes.targets(64)
 
@@ -178,10 +179,6 @@ def test_a_burst_that_paints_a_pattern_gets_no_warning(rng):
     image = SMALL["letters"]
     faulty, _ = scenes.struck(scenes.noisy(measure(image), rng), "lines", rng)
     assert psnr(image, faulty) > 40
-
-
-def with_fault(name, image, operator, fault):
-    return image, scenes.fault_case(name, image, operator, fault)[0]
 
 
 @pytest.mark.parametrize(("number", "operator"), [(348, "gaussian"), (353, "dct")])

@@ -4,20 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
-import skimage.color
-import skimage.data
-import skimage.transform
 
 from lqla_cli import recover
 from lqla_cli.solvers.auto.listing import listed, surprises
 from tests import scenes
 from tests.drawn import drawn
 from tests.helpers import psnr
-
-
-def struck(number, side, ratio, operator, fault):
-    name, image = drawn(number, side)
-    return image, scenes.fault_case(name, image, operator, fault, ratio)[0]
+from tests.scenes import with_fault
 
 
 @pytest.mark.hard
@@ -34,16 +27,15 @@ def struck(number, side, ratio, operator, fault):
     ],
 )
 def test_a_small_target_comes_back(case):
+    number, side, ratio, operator, fault = case
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")
-        assert psnr(*struck(*case)) > 38
+        assert psnr(*with_fault(*drawn(number, side), operator, fault, ratio)) > 38
 
 
 @pytest.mark.parametrize(("name", "fault"), [("coffee", "lines"), ("moon", "30% spikes")])
 def test_errors_do_not_pass_for_a_faint_photographs_contrast(name, fault):
-    image = getattr(skimage.data, name)()
-    image = skimage.color.rgb2gray(image[:, : len(image)]) if image.ndim == 3 else image
-    image = np.round(255 * skimage.transform.resize(image, (32, 32), order=3)).astype(np.uint8)
+    image = scenes.picture(name, (32, 32))
     faulty, told = scenes.fault_case(name, image, "hadamard", fault, 0.5)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")
@@ -51,7 +43,7 @@ def test_errors_do_not_pass_for_a_faint_photographs_contrast(name, fault):
 
 
 def test_spikes_under_a_square_matrix_are_not_taken_for_a_detectors_flaw():
-    report = recover(struck(7441, 32, 1, "gaussian", "30% spikes")[1]).report
+    report = recover(with_fault(*drawn(7441, 32), "gaussian", "30% spikes", 1)[1]).report
     assert not [key for key in report if key.startswith("detector")]
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 from tests.benchmarks import common  # isort: skip (it limits the BLAS threads before NumPy loads)
 
 import lqla_cli
+from tests.scenes import picture
 
 
 def recovery(folder, count, side):
-    clean = lqla_cli.measure(common.picture("camera", (side, side)))
+    clean = lqla_cli.measure(picture("camera", (side, side)))
     inputs = folder / f"{count}-{side}"
     for k in range(count):
         lqla_cli.save(lqla_cli.corrupt(clean, seed=k), inputs / f"{k}.npz")
@@ -19,7 +20,7 @@ def recovery(folder, count, side):
 
 
 def busy():
-    measurements = lqla_cli.measure(common.picture("camera"))
+    measurements = lqla_cli.measure(picture("camera"))
     lqla_cli.recover(measurements)
     return common.timed(lambda: [lqla_cli.recover(measurements) for _ in range(15)])[0]
 

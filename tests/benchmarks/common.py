@@ -10,35 +10,13 @@ from concurrent.futures import ProcessPoolExecutor
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import skimage.color
-import skimage.data
-import skimage.transform
-import skimage.util
 
 import lqla_cli
-from lqla_cli.files.samples import sample_path
 from lqla_cli.threads import core_count, limited_to
 
 LQLA = [sys.executable, "-m", "lqla_cli"]
 
 warnings.simplefilter("ignore", lqla_cli.LqlaWarning)
-
-
-def picture(name, shape=(256, 256), colour=False):
-    """One of scikit-image's own images, or the phantom, in 8 bits."""
-    image = (
-        lqla_cli.read_image(sample_path(name))
-        if name == "phantom"
-        else getattr(skimage.data, name)()
-    )
-    image = image[: min(image.shape[:2]), : min(image.shape[:2])]
-    if image.ndim == 3 and not colour:
-        image = skimage.color.rgb2gray(image)
-    flat = name == "phantom"
-    image = skimage.util.img_as_float(image)
-    return skimage.util.img_as_ubyte(
-        skimage.transform.resize(image, shape, order=0 if flat else 3).clip(0, 1)
-    )
 
 
 def timed(function, *arguments, **options):

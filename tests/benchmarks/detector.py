@@ -9,13 +9,14 @@ import numpy as np
 from lqla_cli import measure, recover
 from lqla_cli.sensing.hadamard import ORDERINGS
 from tests import detectors, scenes
+from tests.scenes import picture
 
 SCENES = ("camera", "astronaut", "coins", "phantom")
 FLAWS = (*detectors.FLAWS, "known lag")
 
 
 def qualities(camera, name):
-    scene = common.picture(name, (64, 64)) / 255
+    scene = picture(name, (64, 64)) / 255
     return [
         detectors.psnr_at_best_gain(scene, recover(detectors.recorded(scene, camera, flaw)).image)
         if camera == "pairs" or flaw != "unequal gain"

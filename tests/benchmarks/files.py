@@ -4,7 +4,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.common import hardware, picture, table, timed  # isort: skip
+from tests.benchmarks.common import hardware, table, timed  # isort: skip
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from lqla_cli.files.reading import MAX_PIXELS
 from lqla_cli.sensing.sampling import Plan
 from lqla_cli.steps import needs
 from tests.helpers import peak_of
+from tests.scenes import picture
 
 TABLES = {
     "260,000 rows of 2, commas": (260_000, 2, ","),

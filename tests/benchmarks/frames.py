@@ -11,6 +11,7 @@ from tests.benchmarks import common  # isort: skip (it limits the BLAS threads b
 import numpy as np
 
 import lqla_cli
+from tests.scenes import picture
 
 
 def recorded(frames, ratio, deviation):
@@ -26,17 +27,17 @@ def stacks():
     places, (i, j) = np.linspace(0, 1, 12)[:, None], np.indices((64, 64))
     mixtures = np.exp(-(((places - [0.8, 0.5, 0.2]) / 0.25) ** 2))
     mixtures *= np.exp(-(((places - 0.6) / 0.35) ** 2)) / mixtures.sum(axis=1, keepdims=True)
-    camera, wide = (common.picture("camera", (side, side)) / 255 for side in (64, 96))
+    camera, wide = (picture("camera", (side, side)) / 255 for side in (64, 96))
     names = ("camera", "coins", "moon", "text", "brick", "astronaut", "phantom", "page")
     return {
         "Twelve bands": np.einsum(
-            "kc,ijc->kij", mixtures, common.picture("astronaut", (64, 64), True) / 255
+            "kc,ijc->kij", mixtures, picture("astronaut", (64, 64), True) / 255
         ),
         "A moving spot": [
             np.where(np.hypot(i - 20, j - 8 - 6 * k) < 3, 0.1, camera) for k in range(8)
         ],
         "A panning camera": [wide[k : k + 64, :64] for k in range(8)],
-        "Unrelated": [common.picture(name, (64, 64)) / 255 for name in names],
+        "Unrelated": [picture(name, (64, 64)) / 255 for name in names],
     }
 
 
@@ -57,7 +58,7 @@ def gains():
 
 def speed():
     """A thousand crops of 32×32, beside a thousand times the mean of ten commands."""
-    camera, rng = common.picture("camera") / 255, np.random.default_rng(0)
+    camera, rng = picture("camera") / 255, np.random.default_rng(0)
     crops = [camera[i : i + 64 : 2, j : j + 64 : 2] for i, j in rng.integers(190, size=(1000, 2))]
     stack = recorded(np.array(crops), 1, 0.02)
 

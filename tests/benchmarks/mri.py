@@ -20,6 +20,7 @@ from lqla_cli import plots, recover
 from tests import scans, scenes
 from tests.benchmarks import bart
 from tests.helpers import SHARED
+from tests.scenes import picture
 
 SCANS = ("head", "eye", "simulated")
 MASKS = tuple(product((4, 2), ("random", "even")))
@@ -71,7 +72,7 @@ def single():
 
 def spiked():
     """The head beside BART, and the README's picture of a simulated scan, as `spiked.png`."""
-    photograph = scans.simulated(common.picture("camera") / 255, 8, 0.005, draws("camera"))
+    photograph = scans.simulated(picture("camera") / 255, 8, 0.005, draws("camera"))
     rows = []
     for name, kspace in (("head", scan("head")), ("camera", photograph)):
         taken, tried = scans.lines(kspace.shape[2], "even", 4, draws(name)), {}
@@ -170,7 +171,7 @@ def targets():
 
 def _files(folder, slices):
     rng = draws("speed")
-    kspace = scans.simulated(common.picture("camera") / 255, 8, 0.01, rng)
+    kspace = scans.simulated(picture("camera") / 255, 8, 0.01, rng)
     kspace *= scans.lines(256, "random", 4, rng)
     bart.write(folder / "k", kspace)
     np.save(folder / "k.npy", np.repeat(kspace[None].astype(np.complex64), slices, axis=0))

@@ -18,6 +18,7 @@ from lqla_cli import plots
 from lqla_cli.files.atomic import write_whole
 from lqla_cli.files.reports import encode_json
 from tests.benchmarks.rivals import Rivals
+from tests.scenes import picture
 
 IMAGES = ("camera", "astronaut", "phantom")
 RATIOS = (0.15, 0.4)
@@ -33,7 +34,7 @@ logging.getLogger("spgl1").setLevel(logging.ERROR)
 
 
 def problem(name, ratio, noise):
-    image = common.picture(name)
+    image = picture(name)
     clean = lqla_cli.measure(image, ratio=ratio, seed=1)
     noisy = lqla_cli.corrupt(clean, noise=noise, seed=1)
     return image, noisy, np.linalg.norm(noisy.y - clean.y)

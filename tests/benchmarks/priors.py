@@ -17,6 +17,7 @@ import lqla_cli
 from tests import scenes
 from tests.benchmarks.trust import OPERATORS, draws, targets
 from tests.helpers import SHARED, psnr
+from tests.scenes import picture
 
 PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "chelsea", "coffee", "rocket", "moon")
 PHOTOGRAPHS += ("immunohistochemistry", "text", "gravel", "retina")
@@ -47,13 +48,13 @@ def brain(number):
 
 def blocks(name):
     """A photograph, and 109 measurements of each of its 33×33 blocks."""
-    image, matrix = common.picture(name, (264, 264)), published("block_matrix")
+    image, matrix = picture(name, (264, 264)), published("block_matrix")
     y = (image / 255).reshape(8, 33, 8, 33).swapaxes(1, 2).reshape(64, -1) @ matrix.T
     return image, lqla_cli.from_arrays(y, shape=image.shape, matrix=matrix, block="33x33")
 
 
 def simulated(name, operator, ratio, deviation):
-    image = targets()[name] if name in targets() else common.picture(name)
+    image = targets()[name] if name in targets() else picture(name)
     measurements = lqla_cli.measure(image, operator=operator, ratio=ratio, seed=1)
     return image, scenes.noisy(measurements, draws(name, operator), deviation)
 

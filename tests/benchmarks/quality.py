@@ -20,6 +20,7 @@ from tests.benchmarks.peers import PRIORS, climb
 from tests.benchmarks.priors import PHOTOGRAPHS
 from tests.benchmarks.rivals import sigpy_l1_wavelet
 from tests.helpers import CASES, SHARED, load_case, psnr
+from tests.scenes import picture
 
 GREY = ("camera", "astronaut", "coins", "brick", "cell", "phantom")
 
@@ -43,7 +44,7 @@ def cases():
 
 
 def at_ratio(name, ratio):
-    image = common.picture(name)
+    image = picture(name)
     return psnr(image, corrupt(measure(image, ratio=ratio)))
 
 
@@ -53,7 +54,7 @@ def ratios():
 
 
 def colour_gain(prior, noise, name):
-    image = common.picture(name, colour=True)
+    image = picture(name, colour=True)
     measurements = corrupt(measure(image), noise=noise) if noise != "none" else measure(image)
     alone = np.dstack(
         [recover(replace(measurements, y=y), prior=prior).image for y in measurements.y]
@@ -69,7 +70,7 @@ def colour():
 
 
 def through(name, operator, sampling, noise):
-    image = common.picture(name)
+    image = picture(name)
     measurements = measure(image, operator=operator, sampling=sampling, ratio=0.25)
     if noise == "gmm":
         return image, corrupt(measurements)
@@ -153,7 +154,7 @@ def cross_validation():
 
 
 def lead_over_paper(name, noise):
-    image = common.picture(name)
+    image = picture(name)
     measurements = corrupt(measure(image), noise=noise)
     _, best = climb(lambda mu: psnr(image, measurements, method="lqla-paper", mu=mu), 0.03, 1.3)
     return psnr(image, measurements, prior="wavelet") - best

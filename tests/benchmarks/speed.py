@@ -19,6 +19,7 @@ import scipy.fft
 
 import lqla_cli
 from tests.benchmarks.rivals import Rivals
+from tests.scenes import picture
 
 INSTRUMENTS = ("hadamard", "fourier", "gaussian")
 
@@ -42,7 +43,7 @@ def ratio(job, yardstick, rounds=5):
 def main(folder):
     def measured(shape, name="astronaut", operator="dct"):
         share = 0.4 if operator == "dct" else 0.25
-        image = common.picture(name, shape)
+        image = picture(name, shape)
         return lqla_cli.corrupt(lqla_cli.measure(image, operator=operator, ratio=share))
 
     def command(shape, *options, name="astronaut", operator="dct"):

@@ -22,7 +22,7 @@ from lqla_cli.instruments.recording import Recording
 from tests import recordings, scenes
 from tests.drawn import drawn
 from tests.helpers import SHARED, psnr
-from tests.scenes import draws
+from tests.scenes import draws, picture
 
 PHOTOGRAPHS = ("camera", "astronaut", "coins", "brick", "cell", "moon", "chelsea", "coffee")
 OPERATORS = ("dct", "hadamard", "fourier", "gaussian")
@@ -31,9 +31,10 @@ SMALL = ((32, 0.5), (32, 1), (64, 0.25))
 
 
 @cache
-def targets():
+def targets(side=128):
+    """The scenes of ../shared keep their own size."""
     shared = sorted((SHARED / "scenes").glob("*.png"))
-    return scenes.targets() | {path.stem: lqla_cli.read_image(path) for path in shared}
+    return scenes.targets(side) | {path.stem: lqla_cli.read_image(path) for path in shared}
 
 
 @cache
@@ -45,8 +46,8 @@ def untuned(side=128):
 def scene(name, side=None):
     """Unless told, a photograph has a side of 256, and a target of 128."""
     if name in PHOTOGRAPHS:
-        return common.picture(name, (side or 256,) * 2)
-    return (targets() | untuned(side or 128))[name]
+        return picture(name, (side or 256,) * 2)
+    return (targets(side or 128) | untuned(side or 128))[name]
 
 
 def behind_linear(name, operator, ratio, deviation, prior):
@@ -86,7 +87,7 @@ def behind_told(name, operator, fault, side=None, ratio=0.25):
     return 0 if own == 40 else np.clip(psnr(image, told), own, 40) - own, own, warned
 
 
-def struck(cases):
+def judged(cases):
     """`behind_told` of each, with a line for each failure."""
     gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
     for k in np.flatnonzero(gaps > 4):
@@ -96,7 +97,7 @@ def struck(cases):
 
 def struck_table(label, names, kinds=scenes.FAULTS):
     cases = list(product(names, OPERATORS, kinds))
-    gaps, own, warned = struck(cases)
+    gaps, own, warned = judged(cases)
     grid = gaps.reshape(len(names), len(OPERATORS), -1)
     rows = [
         [fault, *(f"{cell.mean():.1f} ({cell.max():.1f})" for cell in grid[:, :, k].T)]
@@ -124,7 +125,7 @@ def small():
     for (side, ratio), label in product(SMALL, ("Photographs", "Other targets")):
         names = PHOTOGRAPHS if label == "Photographs" else untuned()
         each = zip(product(names, OPERATORS), cycle(scenes.FAULTS))
-        gaps, own, warned = struck([(*case, fault, side, ratio) for case, fault in each])
+        gaps, own, warned = judged([(*case, fault, side, ratio) for case, fault in each])
         counts = [int(among.sum()) for among in (gaps > 4, warned[gaps > 4], warned[own > 35])]
         where = f"{label}, {side}×{side} at {ratio}"
         rows.append([where, len(gaps), f"{gaps.mean():.1f} ({gaps.max():.1f})", *counts])
@@ -202,7 +203,7 @@ def noisy():
 
 
 def moved(operator):
-    image = common.picture("camera")
+    image = picture("camera")
     first = corrupt(measure(image, operator=operator))
     second = replace(first, y=first.y * (1 + 1e-7 * draws().standard_normal(first.y.shape)))
     a, b = recover(first).image, recover(second).image

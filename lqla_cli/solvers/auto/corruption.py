@@ -15,7 +15,7 @@ from lqla_cli.sensing.rows import Order
 BINS, _FIRST = 128, -40
 """Each bin is a doubling of the squared size, from 2^_FIRST."""
 _WIDTH = math.log(2) / 2
-_SPAN = 20.0
+SPAN = 20.0
 """The range, in the logarithm, of the sizes that an error never seen before may have."""
 _NOVEL = 0.02
 """The least share of the errors in runs that are expected to be of such a size."""
@@ -109,7 +109,7 @@ def _fit(tally: Array, visible: Array, spare: Array, table: Array) -> None:
         larger += lone[size]
         table[LONE, size], table[RUN, size] = lone[size] / _WIDTH, run[size] / _WIDTH
         # Errors of a size not yet seen are about as common as those of a size seen just once.
-        table[LONE_NOVEL, size], table[RUN_NOVEL, size] = rare / outside / _SPAN, novel / _SPAN
+        table[LONE_NOVEL, size], table[RUN_NOVEL, size] = rare / outside / SPAN, novel / SPAN
         table[LARGER, size] = larger
     for scale in range(BINS):
         alone, swept = 0.0, novel

@@ -40,10 +40,12 @@ class Debate:
     def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array) -> None:
         self._model, self._x = model, x = verdict.model, tuned.x
         self._matters, self._simple = _MATTERS * verdict.stakes()[1], looks.is_regular(model, x)
+        self.regular = looks.is_regular(model, x, tuned.fit_error)
+        """Whether the scene may be regular. If it is `_simple`, it clearly is."""
         # Held-out rows show what a fit misses, unless a few rejected ones may hold the picture.
         # They are few, so their misses count twice.
         error, found = tuned.fit_error, 0.0
-        if error is not None and not looks.is_regular(model, x, error):
+        if error is not None and not self.regular:
             found = max(1 - 2 * error**2, 0)
         self.trial = Trial(verdict, x, absent, found)
         self.best = self.trial.first
@@ -154,9 +156,9 @@ class Debate:
     def _is_close(self, rival: Opinion) -> bool:
         return rival.length < self.best.length + _CLOSE * chance(self.best.picture)
 
-    def contested(self, regular: bool) -> Tie:
+    def contested(self) -> Tie:
         """With the unrefuted rival that differs most."""
-        best, regular = self.best, regular or self._simple
+        best, regular = self.best, self.regular
         bar = best.length + regular * _REFUTED * chance(best.picture)
 
         def tie(rival: Opinion) -> Tie:

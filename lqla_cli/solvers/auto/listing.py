@@ -7,6 +7,7 @@ errors that are half left in, have sizes that the others do not lead one to expe
 import numpy as np
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.corruption import SPAN
 
 _ANY, _MORE = 50.0, 40.0
 """For having errors at all, and for each factor of e in their number. Once they are common, one
@@ -15,8 +16,8 @@ _NOVEL = 20.0
 """For each fault of a kind not yet seen."""
 _ODD = 2.5
 """A size's surprise counts so many times, since a picture's codes overstate its patterns too."""
-_ALIKE, _SPAN = 0.1, 20.0
-"""In the logarithm: how far sizes that are alike differ, and the range of all sizes."""
+_ALIKE = 0.1
+"""How far sizes that are alike differ, in the logarithm."""
 _FINE = 4
 """The bins for each such difference."""
 
@@ -35,5 +36,5 @@ def surprises(sizes: Array) -> Array:
     bins -= bins.min()
     bell = np.exp(-0.5 * (np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE) ** 2)
     others = np.convolve(np.bincount(bins), bell)[bins + len(bell) // 2] - 1
-    densities = (others * (_FINE / _ALIKE / bell.sum()) + 1 / _SPAN) / len(sizes)
+    densities = (others * (_FINE / _ALIKE / bell.sum()) + 1 / SPAN) / len(sizes)
     return -np.log(densities).clip(None, 0)

@@ -28,7 +28,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not _in_doubt(verdict, tuned, verdict.rejected & ~absent):
         return None
     debate = Debate(verdict, tuned, absent)
-    regular = looks.is_regular(model, tuned.x, tuned.fit_error)
+    regular = debate.regular
     white, poor = model.problem.operator.white, (tuned.fit_error or 0) > looks.POOR
     # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.
     if not (regular or white or poor or debate.has_flat_ground() or debate.is_overturned()):
@@ -44,7 +44,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
             debate.by_waves()
     best = debate.best
     if not toned:
-        verdict.contested = debate.contested(regular)
+        verdict.contested = debate.contested()
     finished = toned or looks.is_finished(model, best.x)
     verdict.disputed &= not finished  # it has answered the appeal's doubts
     news = toned or (finished and not looks.is_finished(model, model.to_channels(tuned.x)))

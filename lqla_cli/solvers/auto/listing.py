@@ -9,12 +9,12 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.auto.corruption import SPAN
 
-_ANY, _MORE = 50.0, 40.0
+_ANY, _MORE = 50.0, 20.0
 """For having errors at all, and for each factor of e in their number. Once they are common, one
 more is no news. At a fixed price for each, a picture full of noise would be shorter than many."""
 _NOVEL = 20.0
 """For each fault of a kind not yet seen."""
-_ODD = 2.5
+_ODD = 3.5
 """A size's surprise counts so many times, since a picture's codes overstate its patterns too."""
 _ALIKE = 0.1
 """How far sizes that are alike differ, in the logarithm."""

@@ -92,7 +92,7 @@ class Trust:
         """Rows that hold so much of the picture that they can only be believed."""
         self.optimism = 1.0
         """By what factor the fit understates a seen row's squared residual."""
-        self._rounds = 0
+        self._rounds, self._unseen = 0, math.inf
         self._absorbing: Array = _NONE + 1
 
     def judge(
@@ -163,17 +163,19 @@ class Trust:
         errors[far[empty]] = values[empty]
 
     def _as_if_unseen(self, errors: Array, seen: Array) -> Array:
-        """Scale the seen rows' errors to match those of the rows that were held out."""
+        """Scale the seen rows' errors to match those of the rows that were held out. Once none is,
+        they may shrink, but not grow: more rows predict no worse."""
         weights = self._ordinary + np.float32(FLOOR)
-        held, used = weights[~seen], weights * seen
-        if (count := held.sum()) >= WINDOW / 2:
-            z = errors / self.variance
-            unseen = (np.minimum(z[~seen], 9) * held).sum() / count
-            estimated = (np.minimum(z * self.optimism, 9) * used).sum() / used.sum()
-            self.optimism = min(max(self.optimism * float(unseen / estimated), 1), 1e4)
+        held, used, z = weights[~seen], weights * seen, errors / self.variance
+        if tested := (count := held.sum()) >= WINDOW / 2:
+            self._unseen = float((np.minimum(z[~seen], 9) * held).sum() / count)
+        estimated = (np.minimum(z * self.optimism, 9) * used).sum() / used.sum()
+        optimism = min(max(self.optimism * float(self._unseen / estimated), 1), 1e4)
+        if tested:
+            self.optimism = optimism
         # The fit takes a few steps to let go of a row, or to take one in.
         self._absorbing = (self._absorbing + ((self.belief > 0.5) & seen)) / 2
-        return errors * np.exp(math.log(self.optimism) * self._absorbing)
+        return errors * np.exp(math.log(min(optimism, self.optimism)) * self._absorbing)
 
     def _expect(self, power: Array, least: float, absorbing: Array) -> None:
         """Each row's chances under the present model, and the rates that follow from them."""

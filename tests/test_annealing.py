@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])
 def test_a_fields_draws_have_its_precision_as_their_covariance(dtype, rng):
     image = rng.random((1, 8, 18), np.float32).view(dtype)[:, :, :9]
-    field, parts = Field(image, (7, 9), 0.2, rng, 0), image.itemsize // 4
+    field, parts = Field(image, (7, 9), 0.2, rng), image.itemsize // 4
     units = np.eye(72 * parts, dtype=np.float32).view(dtype).reshape(-1, *image.shape)
     Q = np.array([field.times(unit).view(np.float32).ravel() for unit in units])
     draws = np.array([field.draw().view(np.float32).ravel() for _ in range(4000)])
@@ -36,7 +36,7 @@ def test_a_fields_draws_have_its_precision_as_their_covariance(dtype, rng):
 def test_a_field_learns_an_exact_complex_wave(rng):
     i, j = np.indices((1, 64, 64))[1:]
     image = (300 + 300 * np.exp(0.32j * i + 0.63j * j)).astype(np.complex64)
-    assert np.vdot(image, Field(image, (64, 64), 0.015, rng, 0).times(image)).real > 0
+    assert np.vdot(image, Field(image, (64, 64), 0.015, rng).times(image)).real > 0
 
 
 def test_kinds_tell_apart_the_patches_of_two_tilings(rng):

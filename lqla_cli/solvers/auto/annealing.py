@@ -49,21 +49,19 @@ def is_worth_annealing(model: Model) -> bool:
 
 
 @serial_blas()
-def annealed(model: Model, y: Array, span: float, believed: Array, lightness: float) -> Array:
+def annealed(model: Model, y: Array, span: float, believed: Array) -> Array:
     """A picture of about this range, in channels, that keeps to the values that are `believed`."""
-    fit, belief = _Posterior(model, y, lightness), believed.astype(np.float32)
+    fit, belief = _Posterior(model, y), believed.astype(np.float32)
     for epsilon, heat in _schedule(0):
         fit.step(belief, epsilon * span, heat)
     return fit.x
 
 
 @serial_blas()
-def annealed_in_doubt(
-    verdict: Verdict, span: float, start: tuple[Array, Array] | None, lightness: float
-) -> Array:
+def annealed_in_doubt(verdict: Verdict, span: float, start: tuple[Array, Array] | None) -> Array:
     """The same, with the values judged at each step. A `start` is an image to reheat, and the rows
     that it believes."""
-    fit, judge = _Posterior(verdict.model, verdict.model.y, lightness), _Judge(verdict)
+    fit, judge = _Posterior(verdict.model, verdict.model.y), _Judge(verdict)
     belief = judge.opening
     if start:
         fit.x, belief = start[0], start[1].astype(np.float32)
@@ -122,8 +120,7 @@ def company(lines: tuple[Array, ...], sizes: Array, weights: Array) -> Array:
 class _Posterior:
     """An image that follows the posterior, as the field and the beliefs change."""
 
-    def __init__(self, model: Model, y: Array, lightness: float) -> None:
-        self._lightness = lightness
+    def __init__(self, model: Model, y: Array) -> None:
         self._model, self._y, self.x = model, y, np.array(model.to_channels(model.flat_image()))
         self._rng, self._slack = np.random.default_rng(0), max(_MEASURED / model.ratio, 1)
         families = model.rows.families
@@ -139,7 +136,7 @@ class _Posterior:
     def step(self, belief: Array, epsilon: float, heat: float) -> tuple[Array, Array]:
         """Returns the prediction of each row without itself, and about the variance of that."""
         model = self._model
-        field = Field(self.x, model.problem.shape, epsilon, self._rng, self._lightness)
+        field = Field(self.x, model.problem.shape, epsilon, self._rng)
         q, unseen = self._stiffness(shaking := field.draw())
         weights = q * self._damped_odds(belief)
         seen = 1 / (q + pooled(weights, np.ones(1, np.float32), model.rows))

@@ -5,23 +5,26 @@ whose troughs take dark ground below zero. The image is in channels here.
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.looks import contrast, levels_of
+from lqla_cli.solvers.auto.description import PRECISION
+from lqla_cli.solvers.auto.looks import contrast, levels_of, span_of
 
-_BELOW = 2000.0
+_SIGNED = 0.55
+"""A picture is signed if so much of it lies `_below` zero. One without a mean has 0.7."""
+_TROUGHS = 2000.0
 """The nats for troughs as large as the picture itself. More would count a rough fit's ringing."""
-_SHIFTED = 50.0
+_SHIFTED = 30.0
 """And for a ground that lies below zero as a whole, as under a wrong mean."""
 
 
-def lightness(x: Array) -> float:
-    """1 for a picture of light, and 0 for a complex one, or one that is as dark as it is bright."""
-    return 0.0 if np.iscomplexobj(x) else max(1 - 2 * _below(x, 0) ** 2, 0)
+def is_light(x: Array) -> bool:
+    return not np.iscomplexobj(x) and bool(x.mean() > 0) and _below(x, 0) < _SIGNED
 
 
 def troughs(x: Array) -> float:
-    """The nats that its negative parts cost a picture of light."""
+    """The nats that its negative parts cost a picture of light. Noise is too small to count."""
+    x = x + PRECISION / 2 * span_of(x)
     ground = np.minimum(levels_of(x)[0], 0)
-    return min(_BELOW * _below(x, 0), _SHIFTED + _BELOW * _below(x, ground))
+    return min(_TROUGHS * _below(x, 0), _SHIFTED + _TROUGHS * _below(x, ground))
 
 
 def _below(x: Array, level: Array | float) -> float:

@@ -102,10 +102,6 @@ def purity(model: Model, x: Array) -> float:
     return float(np.mean(nearest <= _AT**2 * energy(levels[1] - levels[0])))
 
 
-def is_light(x: Array) -> bool:
-    return not np.iscomplexobj(x) and bool(x.mean() > 0)
-
-
 def contrast(x: Array) -> float:
     """The energy of an image about its mean."""
     return energy(x - x.mean(axis=(1, 2), keepdims=True))

@@ -9,11 +9,10 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto.annealing import annealed, annealed_in_doubt
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import PRECISION, chance, described
-from lqla_cli.solvers.auto.light import lightness, troughs
+from lqla_cli.solvers.auto.light import is_light, troughs
 from lqla_cli.solvers.auto.listing import listed
 from lqla_cli.solvers.auto.looks import (
     contrast,
-    is_light,
     is_patterned,
     is_within_reach,
     span_of,
@@ -89,7 +88,6 @@ class Trial:
         self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
         """What is at stake in each row."""
         self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
-        self._lightness = lightness(model.cropped(self.first.x))
         self._fullest = self._contrast / found if found else np.inf
         """More energy than this earns nothing, or believed errors would pay their way."""
         self.second = self._by_product(e)
@@ -130,14 +128,12 @@ class Trial:
     def learned(self, start: Opinion | None = None) -> Opinion:
         """By annealing, from a blank or from the `start`."""
         hot = (start.x, ~start.rejected) if start else None
-        x = annealed_in_doubt(self._verdict, self._span, hot, self._lightness)
-        return self._account_annealed(x)
+        return self._account_annealed(annealed_in_doubt(self._verdict, self._span, hot))
 
     def learned_under(self, ruling: Opinion) -> Opinion:
         """By annealing from a blank, with that one's verdict fixed."""
         model = self._model
-        x = annealed(model, model.y, self._span, ~ruling.rejected, self._lightness)
-        return self._account_annealed(x)
+        return self._account_annealed(annealed(model, model.y, self._span, ~ruling.rejected))
 
     def _account_annealed(self, x: Array) -> Opinion:
         model = self._model
@@ -217,7 +213,7 @@ class Trial:
     def _rest(self, x: Array, wrong: Array, sizes: Array) -> float:
         x, tried = self._model.cropped(x), wrong & ~self._absent
         faintness = -_FAINT * np.log1p(min(contrast(x), self._fullest) / self._size**2)
-        darkness = self._lightness and self._lightness * troughs(x)
+        darkness = troughs(x) if self._light else 0
         # Erasing a pattern saves in proportion to the ratio, as a picture's length does.
         patterned = self._model.ratio * np.sum(tried & self._patterned)
         errors = listed(sizes[tried], self._novelties(wrong, sizes) + patterned)

@@ -12,7 +12,7 @@ from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.annealing import annealed, is_worth_annealing
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import Codes, is_shorter
-from lqla_cli.solvers.auto.light import lightness
+from lqla_cli.solvers.auto.light import is_light
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.simple import described_under, fitted, priors_for_waves
@@ -106,8 +106,7 @@ class _Rescue:
         self._believed = (verdict.belief > 0.5) | verdict.mended
         self._y = verdict.repaired(model.forward(now), verdict.belief)
         shown = model.to_channels(now)
-        self.span, self._light = looks.span_of(shown), looks.is_light(shown)
-        self._lightness = lightness(model.cropped(shown))
+        self.span, self._light = looks.span_of(shown), is_light(shown)
         self.best: Lead | None = None
         self._now = self._shortest = self._described(now)
 
@@ -141,7 +140,7 @@ class _Rescue:
 
     def by_annealing(self) -> None:
         if is_worth_annealing(self._model):
-            x = annealed(self._model, self._y, self.span, self._believed, self._lightness)
+            x = annealed(self._model, self._y, self.span, self._believed)
             self.hear(Lead(self._model.to_components(x), annealed=True))
 
     def by_waves(self) -> None:

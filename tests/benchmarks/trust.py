@@ -47,7 +47,8 @@ def scene(name, side=None):
     """Unless told, a photograph has a side of 256, and a target of 128."""
     if name in PHOTOGRAPHS:
         return picture(name, (side or 256,) * 2)
-    return (targets(side or 128) | untuned(side or 128))[name]
+    side = side or 128
+    return (untuned(side) if name in untuned(side) else targets(side))[name]
 
 
 def behind_linear(name, operator, ratio, deviation, prior):

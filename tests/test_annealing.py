@@ -81,8 +81,7 @@ def test_a_rows_lines_predict_its_size_without_it(rng):
     ],
 )
 def test_a_regular_scenes_loud_rows_are_told_from_errors(number, operator, fault):
-    name, image = drawn(number)
-    assert psnr(image, scenes.fault_case(name, image, operator, fault)[0]) > 40
+    assert psnr(*scenes.with_fault(*drawn(number), operator, fault)) > 40
 
 
 @pytest.mark.hard
@@ -134,11 +133,9 @@ def test_a_colour_grating_on_a_padded_canvas_loses_its_spikes(rng):
 @pytest.mark.hard
 @pytest.mark.parametrize(("number", "operator"), [(5057, "hadamard"), (5049, "dct")])
 def test_the_best_image_is_annealed_again_to_find_the_last_wrong_rows(number, operator):
-    name, image = drawn(number)
-    assert psnr(image, scenes.fault_case(name, image, operator, "30% spikes")[0]) > 40
+    assert psnr(*scenes.with_fault(*drawn(number), operator, "30% spikes")) > 40
 
 
 @pytest.mark.hard
 def test_a_tilted_bar_code_that_passes_for_a_photograph_is_reviewed():
-    name, image = drawn(6041)
-    assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 36
+    assert psnr(*scenes.with_fault(*drawn(6041), "fourier", "30% spikes")) > 36

@@ -58,8 +58,7 @@ def test_a_scenes_own_empty_rows_are_not_taken_for_lost_ones(rng):
 @pytest.mark.hard
 @pytest.mark.parametrize(("number", "operator"), [(2007, "hadamard"), (2000, "gaussian")])
 def test_a_target_loses_nothing_to_them(number, operator):
-    name, image = drawn(number)
-    assert psnr(image, scenes.fault_case(name, image, operator, "10% dark")[0]) > 38
+    assert psnr(*scenes.with_fault(*drawn(number), operator, "10% dark")) > 38
 
 
 def test_they_are_found_beside_the_zeros_of_a_converter(small, rng):
@@ -77,8 +76,7 @@ def test_a_dark_mean_is_replaced_and_told_of(small, rng):
 
 @pytest.mark.hard
 def test_a_wedges_missing_harmonics_are_not_taken_for_lost():
-    name, image = drawn(2032)
-    assert psnr(image, scenes.fault_case(name, image, "fourier", "bursts")[0]) > 39
+    assert psnr(*scenes.with_fault(*drawn(2032), "fourier", "bursts")) > 39
 
 
 def test_a_photographs_flat_blocks_are_not_taken_for_lost(small):
@@ -100,7 +98,7 @@ def test_a_loss_has_no_more_noise_than_honest_values(rng):
 @pytest.mark.hard
 def test_a_faint_scene_among_spikes_is_not_erased_as_lost():
     blob = scenes.targets()["blob_off"]
-    assert psnr(blob, scenes.fault_case("blob_off", blob, "fourier", "30% spikes")[0]) > 36
+    assert psnr(*scenes.with_fault("blob_off", blob, "fourier", "30% spikes")) > 36
 
 
 def test_values_that_a_fit_has_invented_are_no_proof_of_a_loss(rng):
@@ -120,4 +118,4 @@ def test_values_that_a_fit_has_invented_are_no_proof_of_a_loss(rng):
 
 def test_a_photograph_that_grows_longer_with_its_lost_readings_found_is_preferred():
     image = scenes.picture("coffee")
-    assert psnr(image, scenes.fault_case("coffee", image, "hadamard", "10% dark")[0]) > 26
+    assert psnr(*scenes.with_fault("coffee", image, "hadamard", "10% dark")) > 26

@@ -49,8 +49,7 @@ def test_a_tiny_or_blank_image_has_a_length(shape, rng):
 
 @pytest.mark.hard
 def test_a_wedge_is_not_traded_for_a_sharper_wrong_picture():
-    name, image = drawn(5044)
-    assert psnr(image, scenes.fault_case(name, image, "hadamard", "10% zeros")[0]) > 40
+    assert psnr(*scenes.with_fault(*drawn(5044), "hadamard", "10% zeros")) > 40
 
 
 @pytest.mark.hard
@@ -73,9 +72,8 @@ def test_nonlocal_keeps_a_texture_from_annealing(rng):
 def test_a_wedge_is_not_taken_for_a_ramp_whose_harmonics_errors_have_cancelled():
     wedge = scenes.targets()["wedge"]
     with warnings.catch_warnings(action="ignore", category=LqlaWarning):  # fewer steps come close
-        assert psnr(wedge, scenes.fault_case("wedge", wedge, "hadamard", "10% spikes")[0]) > 45
+        assert psnr(*scenes.with_fault("wedge", wedge, "hadamard", "10% spikes")) > 45
 
 
 def test_a_wedge_of_many_levels_is_reviewed_and_gets_no_false_edges():
-    name, image = drawn(6376)
-    assert psnr(image, scenes.fault_case(name, image, "hadamard", "30% spikes")[0]) > 38
+    assert psnr(*scenes.with_fault(*drawn(6376), "hadamard", "30% spikes")) > 38

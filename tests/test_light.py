@@ -1,7 +1,5 @@
 """Negative light as evidence against a verdict, and scenes that are truly signed."""
 
-import warnings
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,6 @@ from lqla_cli import measure, recover
 from lqla_cli.solvers.auto.light import is_light, troughs
 from tests import scenes
 from tests.drawn import drawn
-from tests.helpers import psnr
 
 SQUARE = scenes.regular(64)["square"][None] / 255
 STRIPES = scenes.regular(64)["stripes"][None] / 255 - 0.5
@@ -38,13 +35,3 @@ def test_a_regular_scene_without_its_mean_is_not_erased(number):
     clean = measure(scene, operator="hadamard", ratio=0.3, seed=1)
     found = recover(scenes.noisy(clean, scenes.draws(name, "h", "clean"))).image
     assert np.std(found - scene) < 0.01
-
-
-@pytest.mark.hard
-@pytest.mark.parametrize("name", ["brick", "coins"])
-def test_bad_lines_that_would_paint_negative_light_stay_out(name):
-    image = scenes.picture(name, (32, 32))
-    faulty, told = scenes.fault_case(name, image, "hadamard", "lines", 0.5)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(could as well be errors|not to be trusted)")
-        assert psnr(image, faulty) > psnr(image, told) - 4

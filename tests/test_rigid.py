@@ -34,8 +34,7 @@ def test_a_product_meets_its_values_among_as_large_errors(parts, rng):
 @pytest.mark.hard
 @pytest.mark.parametrize("number", [2025, 3009])
 def test_a_checkerboard_is_not_erased_with_its_spikes(number):
-    name, image = drawn(number)
-    assert psnr(image, scenes.fault_case(name, image, "hadamard", "30% spikes")[0]) > 40
+    assert psnr(*scenes.with_fault(*drawn(number), "hadamard", "30% spikes")) > 40
 
 
 @pytest.mark.parametrize(("operator", "rank"), [("fourier", 0), ("hadamard", 0), ("hadamard", 1)])
@@ -65,8 +64,7 @@ def test_a_flat_colour_beside_fringes_gets_no_wave_from_a_spike(rng):
 
 @pytest.mark.hard
 def test_a_soft_checkerboards_harmonics_are_not_taken_for_errors_beside_waves():
-    name, image = drawn(2037)
-    assert psnr(image, scenes.fault_case(name, image, "fourier", "30% spikes")[0]) > 40
+    assert psnr(*scenes.with_fault(*drawn(2037), "fourier", "30% spikes")) > 40
 
 
 def test_a_wedge_of_fine_steps_is_not_taken_for_a_ramp(rng):
@@ -79,10 +77,8 @@ def test_a_wedge_of_fine_steps_is_not_taken_for_a_ramp(rng):
 
 @pytest.mark.hard
 def test_the_search_keeps_what_the_review_found_in_the_rejected_rows():
-    name, image = drawn(3117)
-    assert psnr(image, scenes.fault_case(name, image, "hadamard", "10% spikes")[0]) > 38
+    assert psnr(*scenes.with_fault(*drawn(3117), "hadamard", "10% spikes")) > 38
 
 
 def test_a_few_fine_rows_of_a_sharp_scene_are_heard():
-    name, image = drawn(2022)
-    assert psnr(image, scenes.fault_case(name, image, "hadamard", "10% zeros")[0]) > 40
+    assert psnr(*scenes.with_fault(*drawn(2022), "hadamard", "10% zeros")) > 40

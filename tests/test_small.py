@@ -34,13 +34,21 @@ def test_a_small_target_comes_back(case):
         assert psnr(*with_fault(*drawn(number, side), operator, fault, ratio)) > 38
 
 
-@pytest.mark.parametrize(("name", "fault"), [("coffee", "lines"), ("moon", "30% spikes")])
-def test_errors_do_not_pass_for_a_faint_photographs_contrast(name, fault):
+@pytest.mark.parametrize(
+    ("name", "fault", "behind"),
+    [
+        pytest.param("coffee", "lines", 2, id="bad lines are not a faint photograph's contrast"),
+        pytest.param("moon", "30% spikes", 2, id="nor are spikes"),
+        pytest.param("brick", "lines", 4, id="negative light shows lines", marks=pytest.mark.hard),
+        pytest.param("coins", "lines", 4, id="and on dark ground", marks=pytest.mark.hard),
+    ],
+)
+def test_a_small_photograph_comes_back(name, fault, behind):
     image = scenes.picture(name, (32, 32))
     faulty, told = scenes.fault_case(name, image, "hadamard", fault, 0.5)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*could as well be errors")
-        assert psnr(image, faulty) > psnr(image, told) - 2
+        warnings.filterwarnings("ignore", ".*(could as well be errors|not to be trusted)")
+        assert psnr(image, faulty) > psnr(image, told) - behind
 
 
 def test_spikes_under_a_square_matrix_are_not_taken_for_a_detectors_flaw():

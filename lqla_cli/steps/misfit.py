@@ -10,6 +10,7 @@ from lqla_cli.sensing.base import Design, Problem
 from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.sensing.matrix import Matrix
+from lqla_cli.solvers.auto.light import negativity
 from lqla_cli.solvers.solution import Solution
 from lqla_cli.solvers.statistics import sample
 from lqla_cli.steps.guesswork.advice import better_options
@@ -112,9 +113,8 @@ def _negative_light(measurements: Measurements, x: Array) -> str | None:
     signed = measurements.pixel_type is not None and np.dtype(measurements.pixel_type).kind != "u"
     if signed or np.iscomplexobj(x) or not x.any():
         return None
-    x = x / np.abs(x).max()
-    contrast, mean = energy(x - x.mean()), abs(x.mean())
-    if _NEGATIVE * contrast < energy(x.clip(None, 0)) and 1e-6 * x.std() < mean < x.std():
+    x = x.reshape(1, 1, -1) / np.abs(x).max()  # colours are a contrast too
+    if negativity(x) ** 2 > _NEGATIVE and 1e-6 * x.std() < abs(x.mean()) < x.std():
         return "much of it is negative, which light cannot be (unless the detector is AC-coupled)"
     return None
 

@@ -31,10 +31,9 @@ SMALL = ((32, 0.5), (32, 1), (64, 0.25))
 
 
 @cache
-def targets(side=128):
-    """The scenes of ../shared keep their own size."""
+def targets():
     shared = sorted((SHARED / "scenes").glob("*.png"))
-    return scenes.targets(side) | {path.stem: lqla_cli.read_image(path) for path in shared}
+    return scenes.targets() | {path.stem: lqla_cli.read_image(path) for path in shared}
 
 
 @cache
@@ -47,8 +46,7 @@ def scene(name, side=None):
     """Unless told, a photograph has a side of 256, and a target of 128."""
     if name in PHOTOGRAPHS:
         return picture(name, (side or 256,) * 2)
-    side = side or 128
-    return (untuned(side) if name in untuned(side) else targets(side))[name]
+    return targets()[name] if name in targets() else untuned(side or 128)[name]
 
 
 def behind_linear(name, operator, ratio, deviation, prior):

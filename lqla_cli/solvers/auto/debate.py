@@ -39,8 +39,9 @@ class Debate:
 
     def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array) -> None:
         self._model, self._x = model, x = verdict.model, tuned.x
-        self._matters, self._simple = _MATTERS * verdict.stakes()[1], looks.is_regular(model, x)
-        self.regular = looks.is_regular(model, x, tuned.fit_error)
+        self._matters, regularity = _MATTERS * verdict.stakes()[1], looks.regularity(model, x)
+        self._simple = looks.shows_pattern(regularity)
+        self.regular = looks.shows_pattern(regularity, tuned.fit_error)
         """Whether the scene may be regular. If it is `_simple`, it clearly is."""
         # Held-out rows show what a fit misses, unless a few rejected ones may hold the picture.
         # They are few, so their misses count twice.

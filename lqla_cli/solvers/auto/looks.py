@@ -32,10 +32,18 @@ def is_within_reach(model: Model) -> bool:
     return min(shape) >= _SIDES[0] and math.prod(shape) <= _SIDES[1] ** 2
 
 
+def regularity(model: Model, x: Array) -> float:
+    """By its slopes, since any photograph's own energy lies in a few coarse frequencies."""
+    return _share_in_peaks(_slopes(model, x))
+
+
+def shows_pattern(regularity: float, fit_error: float | None = None) -> bool:
+    """The less of the scene a fit has found, the less of its pattern shows."""
+    return regularity * (1 + min(fit_error or 0, 1)) > _PEAKS
+
+
 def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
-    """By its slopes, since any photograph's own energy lies in a few coarse frequencies. The less
-    of the scene a fit has found, the less of that shows."""
-    return _share_in_peaks(_slopes(model, x)) * (1 + min(fit_error or 0, 1)) > _PEAKS
+    return shows_pattern(regularity(model, x), fit_error)
 
 
 def is_hidden(model: Model, fit_error: float | None) -> bool:

@@ -150,11 +150,11 @@ class Trial:
         wrong = self._wrong(e) & (self._prices < FIXED)
         missed = e - clip(e, self._own) * wrong
         # Errors of new kinds would be the harmonics of some other regular scene.
-        novel = self._novelties(wrong, np.abs(e)) + self._cancelled(wrong, np.abs(e))
-        if not explains(x, missed) or novel > 1:
+        novel = self._novelties(wrong, sizes := np.abs(e))
+        if not explains(x, missed) or novel + self._cancelled(wrong, sizes) > 1:
             return None
         picture = described(model, x, missed, self._scale).length_with_edges
-        rest = self._rest(x, wrong, np.abs(e)) - chance(picture)  # so few numbers win a tie
+        rest = self._rest(x, wrong, sizes, novel) - chance(picture)  # so few numbers win a tie
         return Opinion(x, wrong, picture, rest, priors_for_waves(model, x))
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
@@ -188,7 +188,8 @@ class Trial:
         e = self._residuals(x)
         wrong = self._wrong(e)
         picture = described(self._model, x, e * ~wrong, self._scale).length_with_edges
-        return Opinion(x, wrong, picture, self._rest(x, wrong, np.abs(e)))
+        novel = self._novelties(wrong, sizes := np.abs(e))
+        return Opinion(x, wrong, picture, self._rest(x, wrong, sizes, novel))
 
     def _run(self, fit: Variation | Ripples, wrong: Array, stance: Stance, standing: bool) -> None:
         # Of two partners that differ, either may be the wrong one.
@@ -210,14 +211,13 @@ class Trial:
                 weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
             fit.step(threshold, e - s, doubt)
 
-    def _rest(self, x: Array, wrong: Array, sizes: Array) -> float:
+    def _rest(self, x: Array, wrong: Array, sizes: Array, novel: int) -> float:
         x, tried = self._model.cropped(x), wrong & ~self._absent
         faintness = -_FAINT * np.log1p(min(contrast(x), self._fullest) / self._size**2)
         darkness = troughs(x) if self._light else 0
         # Erasing a pattern saves in proportion to the ratio, as a picture's length does.
         patterned = self._model.ratio * np.sum(tried & self._patterned)
-        errors = listed(sizes[tried], self._novelties(wrong, sizes) + patterned)
-        return faintness + darkness + errors
+        return faintness + darkness + listed(sizes[tried], novel + patterned)
 
     def _cancelled(self, wrong: Array, sizes: Array) -> int:
         """The errors that would have left next to nothing in their rows."""

@@ -165,16 +165,18 @@ class Trust:
     def _as_if_unseen(self, errors: Array, seen: Array) -> Array:
         """Scale the seen rows' errors to match those of the rows that were held out. Once none is,
         they may shrink, but not grow: more rows predict no worse."""
-        weights = self._ordinary + np.float32(FLOOR)
-        held, used, z = weights[~seen], weights * seen, errors / self.variance
-        if tested := (count := held.sum()) >= WINDOW / 2:
+        # The fit takes a few steps to let go of a row, or to take one in.
+        self._absorbing = (self._absorbing + ((self.belief > 0.5) & seen)) / 2
+        held = self._ordinary[~seen] + np.float32(FLOOR)
+        if not (tested := (count := held.sum()) >= WINDOW / 2) and self.optimism == 1:
+            return errors
+        used, z = (self._ordinary + np.float32(FLOOR)) * seen, errors / self.variance
+        if tested:
             self._unseen = float((np.minimum(z[~seen], 9) * held).sum() / count)
         estimated = (np.minimum(z * self.optimism, 9) * used).sum() / used.sum()
         optimism = min(max(self.optimism * float(self._unseen / estimated), 1), 1e4)
         if tested:
             self.optimism = optimism
-        # The fit takes a few steps to let go of a row, or to take one in.
-        self._absorbing = (self._absorbing + ((self.belief > 0.5) & seen)) / 2
         return errors * np.exp(math.log(min(optimism, self.optimism)) * self._absorbing)
 
     def _expect(self, power: Array, least: float, absorbing: Array) -> None:

@@ -4,8 +4,11 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
+from scipy.sparse.linalg import aslinearoperator
 
 from lqla_cli import recover
+from lqla_cli.sensing.matrix import Matrix
 from lqla_cli.solvers.auto.listing import listed, surprises
 from tests import scenes
 from tests.drawn import drawn
@@ -49,6 +52,26 @@ def test_a_small_photograph_comes_back(name, fault, behind):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(could as well be errors|not to be trusted)")
         assert psnr(image, faulty) > psnr(image, told) - behind
+
+
+@pytest.mark.parametrize("number", [16001, 22037])
+def test_short_bursts_among_random_patterns_are_no_ordinary_misses(number):
+    assert psnr(*with_fault(*drawn(number, 32), "gaussian", "bursts", 0.5)) > 38
+
+
+def test_random_patterns_are_told_from_those_with_a_structure(rng):
+    def alike(matrix, side=16):
+        design = Matrix(matrix, (side, side))
+        return design.operator((32, 32), np.arange(60)).describe().alike
+
+    draws = rng.standard_normal((60, 256))
+    assert alike(draws) == alike(1.0 * (draws > 0)) == alike(1e-30 * draws * 1j) == 60
+    assert alike(aslinearoperator(draws)) == 60
+    assert alike(draws * (rng.random(draws.shape) < 0.1)) == 1
+    assert alike(np.ones((60, 256))) == alike(np.eye(256)) == 1
+    for side in (4, 8, 16):
+        assert alike(hadamard(side**2, float), side) == 1
+        assert alike(1.0 * (hadamard(side**2) > 0), side) == 1
 
 
 def test_spikes_under_a_square_matrix_are_not_taken_for_a_detectors_flaw():

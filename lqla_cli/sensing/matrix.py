@@ -20,6 +20,9 @@ _FEW = 16
 """A pattern of more pixels than this averages over the details that it sees."""
 _LOCAL = 1 / 16
 """The share of a block that a pattern may light, and still see only one part of it."""
+_WHITE = 1 / 4
+"""The least share of its frequencies that a random pattern fills. Noise fills half, and a Walsh
+function of 8×8 pixels a seventh at most."""
 _CROWDED = 2.5
 """The least overlap that counts. Random patterns at ratio 1 have 2."""
 _RIDGE = 0.1
@@ -156,12 +159,20 @@ class BlockOperator(ImageOperator):
         return self._overlap
 
     @cached_property
+    def _examples(self) -> Array:
+        return self._patterns.examples()
+
+    def _fills(self, patterns: Array) -> float:
+        """The share of its entries that a typical one fills."""
+        filled = supports(patterns / self.typical_gain**0.5) if len(patterns) else 0
+        return float(np.median(filled)) / patterns.shape[1]
+
+    def _spectra(self) -> Array:
+        return np.abs(np.fft.fft2(self._examples.reshape(-1, *self._block)))
+
+    @cached_property
     def _overlap(self) -> tuple[float, float]:
-        examples = self._patterns.examples()
-        if (
-            not len(examples)
-            or np.median(supports(examples / self.typical_gain**0.5)) > _LOCAL * examples.shape[1]
-        ):
+        if not 0 < self._fills(examples := self._examples) <= _LOCAL:
             return super().overlap()
         energies = (np.abs(examples) ** 2).sum(axis=1)
         shared = (np.abs(self._patterns.forward(examples)) ** 2).sum(axis=1) / energies**2
@@ -172,13 +183,22 @@ class BlockOperator(ImageOperator):
     def surviving(self, width: int) -> Array | float:
         if self._overlap[0] == 1:
             return super().surviving(width)
-        spectra = np.abs(np.fft.fft2(self._patterns.examples().reshape(-1, *self._block))) ** 2
+        spectra = self._spectra() ** 2
         down, across = (np.sinc(width * f) / np.sinc(f) for f in map(np.fft.fftfreq, self._block))
         return float((spectra * np.outer(down, across) ** 2).sum() / spectra.sum())
 
     def describe(self) -> Rows:
         support = self._patterns.supports()
         if np.median(support) > min(_FEW, self._patterns.shape[0] / 4) or self._overlap[0] > 1:
-            return Rows(neighbours=AS_STORED)
+            return Rows(neighbours=AS_STORED, alike=self._patterns.count if self._random else 1)
         blocks = self._blocks[0] * self._blocks[1]
         return Rows(support=np.tile(support.clip(1), blocks).astype(np.float32))
+
+    @property
+    def _random(self) -> bool:
+        """Whether the patterns spread over pixels and frequencies, apart from their mean."""
+        if self._fills(self._examples) <= _LOCAL:
+            return False
+        spectra = self._spectra()
+        spectra[:, 0, 0] = 0
+        return self._fills(spectra.reshape(len(spectra), -1)) > _WHITE

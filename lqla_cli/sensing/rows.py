@@ -43,6 +43,9 @@ class Rows:
     """The families as `Repeats`, if the operator has those anyway."""
     lines: tuple[Array, ...] = ()
     """For patterns that are a product of one down the image and one across: the number of each."""
+    alike: int = 1
+    """How many `neighbours` at a time are random patterns on the same pixels. Their honest errors
+    are Gaussian, with one variance."""
 
     @cached_property
     def repeats(self) -> Repeats:
@@ -71,6 +74,7 @@ class Rows:
             picked(self.support),
             self.gratings,
             lines=tuple(line[kept] for line in self.lines),
+            alike=self.alike,
         )
 
 

@@ -39,6 +39,8 @@ class Honest:
 
     def __init__(self, rows: Rows, count: int, parts: int, hints: int = 0) -> None:
         self.parts, self.freedom, self._dense = parts, _FREEDOM[rows.dense], rows.dense
+        # The quantile of n Gaussian residuals tells their variance as well as n/4 squares would.
+        self.freedom = max(self.freedom, min(rows.alike, WINDOW) // 4)
         if hints and not rows.dense:
             self.freedom //= 2  # a guess at a variance is itself far off now and then
         self._neighbours = rows.neighbours if count >= WINDOW else None

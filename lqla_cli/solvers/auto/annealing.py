@@ -49,19 +49,22 @@ def is_worth_annealing(model: Model) -> bool:
 
 
 @serial_blas()
-def annealed(model: Model, y: Array, span: float, believed: Array) -> Array:
-    """A picture of about this range, in channels, that keeps to the values that are `believed`."""
-    fit, belief = _Posterior(model, y), believed.astype(np.float32)
+def annealed(model: Model, y: Array, span: float, believed: Array, light: bool = False) -> Array:
+    """A picture of about this range, in channels, that keeps to the values that are `believed`.
+    One of `light` shuns negative pixels."""
+    fit, belief = _Posterior(model, y, light), believed.astype(np.float32)
     for epsilon, heat in _schedule(0):
         fit.step(belief, epsilon * span, heat)
     return fit.x
 
 
 @serial_blas()
-def annealed_in_doubt(verdict: Verdict, span: float, start: tuple[Array, Array] | None) -> Array:
+def annealed_in_doubt(
+    verdict: Verdict, span: float, start: tuple[Array, Array] | None, light: bool
+) -> Array:
     """The same, with the values judged at each step. A `start` is an image to reheat, and the rows
     that it believes."""
-    fit, judge = _Posterior(verdict.model, verdict.model.y), _Judge(verdict)
+    fit, judge = _Posterior(verdict.model, verdict.model.y, light), _Judge(verdict)
     belief = judge.opening
     if start:
         fit.x, belief = start[0], start[1].astype(np.float32)
@@ -120,10 +123,10 @@ def company(lines: tuple[Array, ...], sizes: Array, weights: Array) -> Array:
 class _Posterior:
     """An image that follows the posterior, as the field and the beliefs change."""
 
-    def __init__(self, model: Model, y: Array) -> None:
+    def __init__(self, model: Model, y: Array, light: bool) -> None:
         self._model, self._y, self.x = model, y, np.array(model.to_channels(model.flat_image()))
         self._rng, self._slack = np.random.default_rng(0), max(_MEASURED / model.ratio, 1)
-        families = model.rows.families
+        self._light, families = light, model.rows.families
         count = 1 if families is None else np.bincount(families)[families]
         self._each = np.asarray(count / (1 + np.iscomplexobj(model.y)), np.float32)
         """Turns a random image's energy in a row into that row's stiffness."""
@@ -136,7 +139,7 @@ class _Posterior:
     def step(self, belief: Array, epsilon: float, heat: float) -> tuple[Array, Array]:
         """Returns the prediction of each row without itself, and about the variance of that."""
         model = self._model
-        field = Field(self.x, model.problem.shape, epsilon, self._rng)
+        field = Field(self.x, model.problem.shape, epsilon, self._rng, self._light)
         q, unseen = self._stiffness(shaking := field.draw())
         weights = q * self._damped_odds(belief)
         seen = 1 / (q + pooled(weights, np.ones(1, np.float32), model.rows))

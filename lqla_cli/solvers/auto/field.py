@@ -18,19 +18,28 @@ _SHARE = 0.07
 """Of each of the four kinds of z. The patches have the rest, so each pixel is described once."""
 _SHADES, _HIDDEN = 128, 32.0
 """The bins of the histogram. And each hidden level's weight beside it, if ε were their gap."""
+_RISING = 4.0
+"""How much harder a negative pixel is drawn to zero. It is let go in the end too, since a wrong
+mean can put the whole ground there."""
 _SHARPENING = 0.2
 """Patches are learned from an image that has gone this far towards its levels. Else they would
 never hold detail that was not measured. More suits sharp scenes, and less soft ones."""
 
 
 class Field:
-    """Learned from `x`, which is an image of `shape` on its canvas."""
+    """Learned from `x`, which is an image of `shape` on its canvas, and maybe of `light`."""
 
-    def __init__(self, x: Array, shape: Shape, epsilon: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, x: Array, shape: Shape, epsilon: float, rng: np.random.Generator, light: bool = False
+    ) -> None:
         (height, width), floor, self._rng = shape, epsilon**2, rng
         own = x[:, :height, :width]
         weights = 1 / (squares(_analysed(own)).mean(axis=1) + floor)
         target, weights[3] = _common_levels(own, epsilon)
+        if light:
+            depths = squares(np.minimum(own, 0)).mean(axis=0)
+            weights[3] += _RISING * (depths > 0) / (depths / _RISING + floor)
+            target = np.maximum(target, 0) * (own >= 0)
         weights[[0, 2], -1] = weights[1:3, :, -1] = 0
         self._weights = np.zeros((4, 1, *x.shape[1:]), np.float32)
         self._weights[3] = 1 / floor  # which holds the rest of the canvas at zero

@@ -16,8 +16,9 @@ _NOVEL = 20.0
 """For each fault of a kind not yet seen."""
 _ODD = 3.5
 """A size's surprise counts so many times, since a picture's codes overstate its patterns too."""
-_ALIKE = 0.1
-"""How far sizes that are alike differ, in the logarithm."""
+_ALIKE = 0.16
+"""How far two sizes that are alike differ, in the logarithm. As in any estimate of a density, that
+falls with the fifth root of their number."""
 _FINE = 4
 """The bins for each such difference."""
 
@@ -32,9 +33,10 @@ def listed(sizes: Array, novel: float) -> float:
 
 def surprises(sizes: Array) -> Array:
     """Minus the logarithm of the density that the others give each size's logarithm, or zero."""
-    bins = np.rint(np.log(sizes + 1e-9) * (_FINE / _ALIKE)).astype(int)
+    width = _ALIKE * len(sizes) ** -0.2 / _FINE
+    bins = np.rint(np.log(sizes + 1e-9) / width).astype(int)
     bins -= bins.min()
     bell = np.exp(-0.5 * (np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE) ** 2)
     others = np.convolve(np.bincount(bins), bell)[bins + len(bell) // 2] - 1
-    densities = (others * (_FINE / _ALIKE / bell.sum()) + 1 / SPAN) / len(sizes)
+    densities = (others / (width * bell.sum()) + 1 / SPAN) / len(sizes)
     return -np.log(densities).clip(None, 0)

@@ -128,12 +128,14 @@ class Trial:
     def learned(self, start: Opinion | None = None) -> Opinion:
         """By annealing, from a blank or from the `start`."""
         hot = (start.x, ~start.rejected) if start else None
-        return self._account_annealed(annealed_in_doubt(self._verdict, self._span, hot))
+        x = annealed_in_doubt(self._verdict, self._span, hot, self._light)
+        return self._account_annealed(x)
 
     def learned_under(self, ruling: Opinion) -> Opinion:
         """By annealing from a blank, with that one's verdict fixed."""
         model = self._model
-        return self._account_annealed(annealed(model, model.y, self._span, ~ruling.rejected))
+        x = annealed(model, model.y, self._span, ~ruling.rejected, self._light)
+        return self._account_annealed(x)
 
     def _account_annealed(self, x: Array) -> Opinion:
         model = self._model

@@ -27,6 +27,8 @@ from tests.scenes import with_fault
         pytest.param((7253, 64, 1, "hadamard", "10% zeros"), id="a bar code is no bad line"),
         pytest.param((7257, 64, 1, "hadamard", "bursts"), id="an appeal's proof stands"),
         pytest.param((7220, 64, 1, "gaussian", "10% spikes"), id="no noise is put back"),
+        pytest.param((23013, 32, 0.5, "dct", "30% spikes"), id="dense rows are reviewed too"),
+        pytest.param((23613, 64, 0.25, "hadamard", "30% spikes"), id="annealing shuns troughs"),
         pytest.param((16009, 32, 0.5, "gaussian", "bursts"), id="a settling fit excuses no error"),
     ],
 )

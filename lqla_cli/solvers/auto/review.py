@@ -19,6 +19,8 @@ _UNEVEN = 4.0
 """Honest variances that differ by less show rows that are all alike."""
 _VISIBLE = 1e-3
 """The share of the picture's energy that makes one error worth a review."""
+_EASIER = 10.0
+"""Among rows that are all alike, it takes so many times as much."""
 
 
 def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
@@ -66,7 +68,7 @@ def _absent(verdict: Verdict) -> Array:
 
 
 def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
-    """Not if a single error hardly matters, nor if the rows are all alike and so easy to judge."""
+    """Not if a single error hardly matters."""
     if not suspects.any() or min(verdict.model.problem.shape) < 2:
         return False
     model, x, (errors, matters) = verdict.model, tuned.x, verdict.stakes()
@@ -76,7 +78,7 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
         for trust in verdict.trusts
     )
     contrast = looks.contrast(model.cropped(x))
-    if not alike and np.median(errors) > _VISIBLE * contrast:
+    if np.median(errors) > _VISIBLE * _EASIER**alike * contrast:
         return True
     # A few errors cannot vouch for each other. In a sharp scene, one fine row stands for many.
     few = len(errors) < CROWD and errors.sum() > matters

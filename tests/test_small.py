@@ -29,6 +29,8 @@ from tests.scenes import with_fault
         pytest.param((7220, 64, 1, "gaussian", "10% spikes"), id="no noise is put back"),
         pytest.param((23013, 32, 0.5, "dct", "30% spikes"), id="dense rows are reviewed too"),
         pytest.param((23613, 64, 0.25, "hadamard", "30% spikes"), id="annealing shuns troughs"),
+        pytest.param((24032, 32, 1, "hadamard", "30% spikes"), id="a retrial finds thin strips"),
+        pytest.param((24168, 32, 0.5, "hadamard", "30% spikes"), id="and rings"),
         pytest.param((16009, 32, 0.5, "gaussian", "bursts"), id="a settling fit excuses no error"),
     ],
 )

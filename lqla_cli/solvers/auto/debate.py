@@ -35,9 +35,10 @@ _ROUNDS = 3
 
 
 class Debate:
-    """The `best` of the opinions heard so far, on the verdict that gave `tuned`."""
+    """The `best` of the opinions heard so far, on the verdict that gave `tuned`. It may have to
+    beat the winners of `earlier` debates."""
 
-    def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array) -> None:
+    def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array, *earlier: Opinion) -> None:
         self._model, self._x = model, x = verdict.model, tuned.x
         self._matters, regularity = _MATTERS * verdict.stakes()[1], looks.regularity(model, x)
         self._simple = looks.shows_pattern(regularity)
@@ -49,7 +50,7 @@ class Debate:
         if error is not None and not self.regular:
             found = max(1 - 2 * error**2, 0)
         self.trial = Trial(verdict, x, absent, found)
-        self.best = self.trial.first
+        self.best, self._earlier = self.trial.first, earlier
         self._heard: list[Opinion] = []
         self._bar = np.inf
         """The length that another verdict must stay under."""
@@ -90,7 +91,7 @@ class Debate:
         stance = _EXACT if self._simple else cases[first][1]
         self.best = start = standing = trial.opinion(trial.first, stance, standing=True)
         self._bar = standing.length - chance(standing.picture)
-        self._hear(standing, *rivals)
+        self._hear(standing, *rivals, *map(trial.again, self._earlier))
         for _ in range(_ROUNDS - 1):
             leader = _shortest(rivals)
             # From a product's verdict, a rival may need another round before it wins.

@@ -81,7 +81,7 @@ class Trial:
         self.first = Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
         predicted = model.forward(x)
         e = model.residuals(predicted)
-        suspects, self._absent = verdict.rejected & ~absent, absent
+        suspects, self.absent = verdict.rejected & ~absent, absent
         self._size, self._large = np.quantile(np.abs(e[suspects]), [0.5, 0.9]).tolist()
         self._y = predicted + clip(e, FIXED * self._size)
         errors = np.abs(self._y - predicted) * self.first.rejected
@@ -104,7 +104,7 @@ class Trial:
             for sign in (1, -1)
         )
         self._prices[agreed] = FIXED
-        self._prices[:, model.mean_row], self._prices[self._absent] = FIXED, 0
+        self._prices[:, model.mean_row], self._prices[self.absent] = FIXED, 0
         # A bad line is a product too, so only lone suspects count as freed by one.
         lone = verdict.spread([trust.inside < 0.5 for trust in verdict.trusts], False)
         freed = self.first.rejected & ~(self.second or self.first).rejected & lone
@@ -143,10 +143,15 @@ class Trial:
         x += model.to_channels(model.least_squares(e - clip(e, self._own)))
         return replace(self._account(x), annealed=True)
 
+    def again(self, earlier: Opinion) -> Opinion:
+        """One from another trial, at this one's precision."""
+        own = self._account(earlier.x)
+        return replace(own, waves=earlier.waves, annealed=earlier.annealed)
+
     def tones(self) -> Opinion | None:
         """If a few straight waves explain the values."""
         model = self._model
-        if (x := toned(model, self._y, ~self._absent, self._span, self.largest)) is None:
+        if (x := toned(model, self._y, ~self.absent, self._span, self.largest)) is None:
             return None
         e = self._residuals(x)
         wrong = self._wrong(e) & (self._prices < FIXED)
@@ -166,7 +171,7 @@ class Trial:
 
     def _by_product(self, e: Array) -> Opinion | None:
         """If a product meets some of what was rejected, and takes no more errors in all."""
-        model, first, used = self._model, self.first, ~self._absent
+        model, first, used = self._model, self.first, ~self.absent
         if not (model.rows.lines and is_within_reach(model)):
             return None
         used[:, model.mean_row] = False
@@ -184,7 +189,7 @@ class Trial:
         return self._y - self._model.forward(self._model.to_components(x))
 
     def _wrong(self, e: Array) -> Array:
-        return np.where(self._absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
+        return np.where(self.absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
 
     def _account(self, x: Array) -> Opinion:
         e = self._residuals(x)
@@ -214,7 +219,7 @@ class Trial:
             fit.step(threshold, e - s, doubt)
 
     def _rest(self, x: Array, wrong: Array, sizes: Array, novel: int) -> float:
-        x, tried = self._model.cropped(x), wrong & ~self._absent
+        x, tried = self._model.cropped(x), wrong & ~self.absent
         faintness = -_FAINT * np.log1p(min(contrast(x), self._fullest) / self._size**2)
         darkness = troughs(x) if self._light else 0
         # Erasing a pattern saves in proportion to the ratio, as a picture's length does.
@@ -223,7 +228,7 @@ class Trial:
 
     def _cancelled(self, wrong: Array, sizes: Array) -> int:
         """The errors that would have left next to nothing in their rows."""
-        return int(np.sum(wrong & ~self._absent & (np.abs(self._held) < _CANCELLED * sizes)))
+        return int(np.sum(wrong & ~self.absent & (np.abs(self._held) < _CANCELLED * sizes)))
 
     def _novelties(self, wrong: Array, sizes: Array) -> int:
         """The faults of kinds not yet seen."""

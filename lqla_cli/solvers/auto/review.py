@@ -5,6 +5,8 @@ much of a picture, as on a test target. But an error left in, or an honest value
 its pattern over flat ground. So of several verdicts, the one with the shortest description wins.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqla_cli.arrays import Array
@@ -30,11 +32,31 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not _in_doubt(verdict, tuned, verdict.rejected & ~absent):
         return None
     debate = Debate(verdict, tuned, absent)
-    regular = debate.regular
     white, poor = model.problem.operator.white, (tuned.fit_error or 0) > looks.POOR
     # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.
-    if not (regular or white or poor or debate.has_flat_ground() or debate.is_overturned()):
+    if not (debate.regular or white or poor or debate.has_flat_ground() or debate.is_overturned()):
         return None
+    lead = _decided(debate, verdict, tuned)
+    if not lead or lead.toned or looks.is_finished(model, debate.best.x):
+        return lead
+    return _retried(verdict, tuned, lead, debate) or lead
+
+
+def _retried(verdict: Verdict, tuned: Tuned, lead: Lead, debate: Debate) -> Lead | None:
+    """A debate takes the scene's range and kind, and the errors' sizes, from the image on trial.
+    If its winner has moved much of that, they were wrong, and the winner goes on trial in turn."""
+    if looks.contrast(lead.x - tuned.x) <= MUCH * looks.contrast(lead.x):
+        return None
+    verdict.judge(verdict.model.forward(lead.x))
+    absent, tuned = debate.trial.absent, replace(tuned, x=lead.x)
+    if not (verdict.rejected & ~absent).any():
+        return None
+    return _decided(Debate(verdict, tuned, absent, debate.best), verdict, tuned)
+
+
+def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
+    """Hear the opinions, and return the best if that has changed anything."""
+    model, regular = verdict.model, debate.regular
     disputed = debate.by_edges()
     toned = regular and debate.by_tones()
     if disputed and not toned and not looks.is_clean(model, debate.best.x):
@@ -53,7 +75,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if debate.is_slight(~best.rejected - verdict.belief) and not news:
         return None
     proof = model.to_components(best.x)
-    errors = np.where(absent, np.inf, model.residuals(model.forward(proof)))
+    errors = np.where(debate.trial.absent, np.inf, model.residuals(model.forward(proof)))
     verdict.overrule(~best.rejected, errors, debate.trial.largest)
     return Lead(proof, best.waves, best.annealed, toned)
 

@@ -41,6 +41,12 @@ def test_a_small_target_comes_back(case):
         assert psnr(*with_fault(*drawn(number, side), operator, fault, ratio)) > 38
 
 
+@pytest.mark.hard
+@pytest.mark.filterwarnings("ignore:.*could as well be errors")
+def test_a_retrial_keeps_a_winner_that_is_beaten_only_by_chance():
+    assert psnr(*with_fault(*drawn(24238, 32), "hadamard", "30% spikes", 0.5)) > 32
+
+
 @pytest.mark.parametrize(
     ("name", "fault", "behind"),
     [

@@ -35,8 +35,8 @@ _ROUNDS = 3
 
 
 class Debate:
-    """The `best` of the opinions heard so far, on the verdict that gave `tuned`. It may have to
-    beat the winners of `earlier` debates."""
+    """The `best` of the opinions heard so far, on the verdict that gave `tuned`. The winners of
+    `earlier` debates speak for that verdict."""
 
     def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array, *earlier: Opinion) -> None:
         self._model, self._x = model, x = verdict.model, tuned.x
@@ -90,8 +90,10 @@ class Debate:
         # present verdict gets as much.
         stance = _EXACT if self._simple else cases[first][1]
         self.best = start = standing = trial.opinion(trial.first, stance, standing=True)
-        self._bar = standing.length - chance(standing.picture)
-        self._hear(standing, *rivals, *map(trial.again, self._earlier))
+        holders = [standing, *map(trial.again, self._earlier)]
+        self._bar = min(own.length - chance(own.picture) for own in holders)
+        self._hear(*holders)
+        self._hear(*rivals)
         for _ in range(_ROUNDS - 1):
             leader = _shortest(rivals)
             # From a product's verdict, a rival may need another round before it wins.

@@ -67,10 +67,11 @@ class Debate:
 
     def is_overturned(self) -> bool:
         """Whether a first rival would move much of the picture, whose kind cannot be told then."""
-        if not looks.is_within_reach(self._model):
-            return False
-        moved = energy(self.trial.gaps(self._first_gentle, self.trial.first))
-        return moved > MUCH * looks.contrast(self._first_gentle.x)
+        return looks.is_within_reach(self._model) and self.moves_much(self._first_gentle)
+
+    def moves_much(self, rival: Opinion) -> bool:
+        """By its verdict, and not just by being another kind of fit."""
+        return energy(self.trial.gaps(rival, self.trial.first)) > MUCH * looks.contrast(rival.x)
 
     @cached_property
     def _first_gentle(self) -> Opinion:
@@ -89,11 +90,11 @@ class Debate:
         # A rival's freedom alone shortens a photograph more than its verdict does. There, the
         # present verdict gets as much.
         stance = _EXACT if self._simple else cases[first][1]
-        self.best = start = standing = trial.opinion(trial.first, stance, standing=True)
+        start = standing = trial.opinion(trial.first, stance, standing=True)
         holders = [standing, *map(trial.again, self._earlier)]
+        self.best = _shortest(holders)
         self._bar = min(own.length - chance(own.picture) for own in holders)
-        self._hear(*holders)
-        self._hear(*rivals)
+        self._hear(*holders, *rivals)
         for _ in range(_ROUNDS - 1):
             leader = _shortest(rivals)
             # From a product's verdict, a rival may need another round before it wins.

@@ -45,7 +45,7 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
 def _retried(verdict: Verdict, tuned: Tuned, lead: Lead, debate: Debate) -> Lead | None:
     """A debate takes the scene's range and kind, and the errors' sizes, from the image on trial.
     If its winner has moved much of that, they were wrong, and the winner goes on trial in turn."""
-    if looks.contrast(lead.x - tuned.x) <= MUCH * looks.contrast(lead.x):
+    if not debate.moves_much(debate.best):
         return None
     verdict.judge(verdict.model.forward(lead.x))
     absent, tuned = debate.trial.absent, replace(tuned, x=lead.x)

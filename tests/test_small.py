@@ -18,33 +18,28 @@ from tests.scenes import with_fault
 
 @pytest.mark.hard
 @pytest.mark.parametrize(
-    "case",
+    ("case", "least"),
     [
-        pytest.param((7324, 32, 0.5, "hadamard", "lines"), id="bad lines are not the picture"),
-        pytest.param((7221, 64, 1, "hadamard", "30% spikes"), id="nor are many spikes"),
-        pytest.param((7007, 64, 0.25, "hadamard", "bursts"), id="a short burst is found"),
-        pytest.param((7449, 32, 1, "hadamard", "lines"), id="a checkerboard is not erased"),
-        pytest.param((7253, 64, 1, "hadamard", "10% zeros"), id="a bar code is no bad line"),
-        pytest.param((7257, 64, 1, "hadamard", "bursts"), id="an appeal's proof stands"),
-        pytest.param((7220, 64, 1, "gaussian", "10% spikes"), id="no noise is put back"),
-        pytest.param((23013, 32, 0.5, "dct", "30% spikes"), id="dense rows are reviewed too"),
-        pytest.param((23613, 64, 0.25, "hadamard", "30% spikes"), id="annealing shuns troughs"),
-        pytest.param((24032, 32, 1, "hadamard", "30% spikes"), id="a retrial finds thin strips"),
-        pytest.param((24168, 32, 0.5, "hadamard", "30% spikes"), id="and rings"),
-        pytest.param((16009, 32, 0.5, "gaussian", "bursts"), id="a settling fit excuses no error"),
+        pytest.param((7324, 32, 0.5, "hadamard", "lines"), 38, id="bad lines are not the picture"),
+        pytest.param((7221, 64, 1, "hadamard", "30% spikes"), 38, id="nor are many spikes"),
+        pytest.param((7007, 64, 0.25, "hadamard", "bursts"), 38, id="a short burst is found"),
+        pytest.param((7449, 32, 1, "hadamard", "lines"), 38, id="a checkerboard is not erased"),
+        pytest.param((7253, 64, 1, "hadamard", "10% zeros"), 38, id="a bar code is no bad line"),
+        pytest.param((7257, 64, 1, "hadamard", "bursts"), 38, id="an appeal's proof stands"),
+        pytest.param((7220, 64, 1, "gaussian", "10% spikes"), 38, id="no noise is put back"),
+        pytest.param((23013, 32, 0.5, "dct", "30% spikes"), 38, id="dense rows are reviewed too"),
+        pytest.param((23613, 64, 0.25, "hadamard", "30% spikes"), 38, id="annealing shuns troughs"),
+        pytest.param((24032, 32, 1, "hadamard", "30% spikes"), 38, id="a retrial finds strips"),
+        pytest.param((24168, 32, 0.5, "hadamard", "30% spikes"), 38, id="and rings"),
+        pytest.param((24238, 32, 0.5, "hadamard", "30% spikes"), 32, id="chance wins no retrial"),
+        pytest.param((16009, 32, 0.5, "gaussian", "bursts"), 38, id="settling excuses no error"),
     ],
 )
-def test_a_small_target_comes_back(case):
+def test_a_small_target_comes_back(case, least):
     number, side, ratio, operator, fault = case
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")
-        assert psnr(*with_fault(*drawn(number, side), operator, fault, ratio)) > 38
-
-
-@pytest.mark.hard
-@pytest.mark.filterwarnings("ignore:.*could as well be errors")
-def test_a_retrial_keeps_a_winner_that_is_beaten_only_by_chance():
-    assert psnr(*with_fault(*drawn(24238, 32), "hadamard", "30% spikes", 0.5)) > 32
+        assert psnr(*with_fault(*drawn(number, side), operator, fault, ratio)) > least
 
 
 @pytest.mark.parametrize(

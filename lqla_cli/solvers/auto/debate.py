@@ -35,10 +35,12 @@ _ROUNDS = 3
 
 
 class Debate:
-    """The `best` of the opinions heard so far, on the verdict that gave `tuned`. The winners of
-    `earlier` debates speak for that verdict."""
+    """The `best` of the opinions heard so far, on the verdict that gave `tuned`. The winner of
+    an `earlier` debate speaks for that verdict."""
 
-    def __init__(self, verdict: Verdict, tuned: Tuned, absent: Array, *earlier: Opinion) -> None:
+    def __init__(
+        self, verdict: Verdict, tuned: Tuned, absent: Array, earlier: Opinion | None = None
+    ) -> None:
         self._model, self._x = model, x = verdict.model, tuned.x
         self._matters, regularity = _MATTERS * verdict.stakes()[1], looks.regularity(model, x)
         self._simple = looks.shows_pattern(regularity)
@@ -57,6 +59,10 @@ class Debate:
 
     def is_slight(self, changes: Array) -> bool:
         return energy(changes * self.trial.sizes) <= self._matters
+
+    def is_closed(self) -> bool:
+        """Whether the best image leaves nothing for another fit to find."""
+        return self.best.toned or looks.is_finished(self._model, self.best.x)
 
     def has_flat_ground(self) -> bool:
         """A photograph has none to prove a verdict on. In a small image, errors can hide it."""
@@ -91,7 +97,7 @@ class Debate:
         # present verdict gets as much.
         stance = _EXACT if self._simple else cases[first][1]
         start = standing = trial.opinion(trial.first, stance, standing=True)
-        holders = [standing, *map(trial.again, self._earlier)]
+        holders = [standing, trial.again(self._earlier)] if self._earlier else [standing]
         self.best = _shortest(holders)
         self._bar = min(own.length - chance(own.picture) for own in holders)
         self._hear(*holders, *rivals)
@@ -130,18 +136,16 @@ class Debate:
             self._defend(before, self.trial.learned_under)
         # A believed error shows in the end, but nothing learns what a rejected row holds. So the
         # cosines' image, which believes most, is reheated too.
-        if self.best.annealed and not looks.is_finished(self._model, self.best.x):
+        if self.best.annealed and not self.is_closed():
             credulous = _shortest(own for own in self._heard if own.stance is _COSINES)
             if not self._agrees(credulous):
                 self._hear(self.trial.learned(credulous))
 
-    def by_tones(self) -> bool:
-        """Returns whether a few straight waves explain the values most briefly."""
-        model, before = self._model, self.best
-        wavy = looks.has_peaks(model, before.x) and not looks.is_clean(model, before.x)
+    def by_tones(self) -> None:
+        model, x = self._model, self.best.x
+        wavy = looks.has_peaks(model, x) and not looks.is_clean(model, x)
         if wavy and (rival := self.trial.tones()):
             self._hear(rival)
-        return self.best is not before
 
     def by_waves(self) -> None:
         if looks.has_peaks(self._model, self.best.x):

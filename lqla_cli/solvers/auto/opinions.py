@@ -64,6 +64,7 @@ class Opinion:
     waves: Priors | None = None
     """The priors that found the image, if it is made of waves."""
     annealed: bool = False
+    toned: bool = False
     stance: Stance | None = None
     """That of its fit, if that put a price on errors."""
 
@@ -162,7 +163,7 @@ class Trial:
             return None
         picture = described(model, x, missed, self._scale).length_with_edges
         rest = self._rest(x, wrong, sizes, novel) - chance(picture)  # so few numbers win a tie
-        return Opinion(x, wrong, picture, rest, priors_for_waves(model, x))
+        return Opinion(x, wrong, picture, rest, priors_for_waves(model, x), toned=True)
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
         """Between their values, in the rows that they judge differently."""

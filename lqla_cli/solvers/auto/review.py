@@ -37,15 +37,13 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not (debate.regular or white or poor or debate.has_flat_ground() or debate.is_overturned()):
         return None
     lead = _decided(debate, verdict, tuned)
-    if not lead or lead.toned or looks.is_finished(model, debate.best.x):
-        return lead
-    return _retried(verdict, tuned, lead, debate) or lead
+    return lead and (_retried(verdict, tuned, lead, debate) or lead)
 
 
 def _retried(verdict: Verdict, tuned: Tuned, lead: Lead, debate: Debate) -> Lead | None:
     """A debate takes the scene's range and kind, and the errors' sizes, from the image on trial.
     If its winner has moved much of that, they were wrong, and the winner goes on trial in turn."""
-    if not debate.moves_much(debate.best):
+    if debate.is_closed() or not debate.moves_much(debate.best):
         return None
     verdict.judge(verdict.model.forward(lead.x))
     absent, tuned = debate.trial.absent, replace(tuned, x=lead.x)
@@ -58,18 +56,20 @@ def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
     """Hear the opinions, and return the best if that has changed anything."""
     model, regular = verdict.model, debate.regular
     disputed = debate.by_edges()
-    toned = regular and debate.by_tones()
+    if regular:
+        debate.by_tones()
+    toned = debate.best.toned
     if disputed and not toned and not looks.is_clean(model, debate.best.x):
         simple = regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x)
         if simple or looks.is_hidden(model, tuned.fit_error) or debate.is_overturned():
             debate.by_levels()
             debate.by_annealing()
-        if regular and not looks.is_finished(model, debate.best.x):
+        if regular and not debate.is_closed():
             debate.by_waves()
     best = debate.best
     if not toned:
         verdict.contested = debate.contested()
-    finished = toned or looks.is_finished(model, best.x)
+    finished = debate.is_closed()
     verdict.disputed &= not finished  # it has answered the appeal's doubts
     news = toned or (finished and not looks.is_finished(model, model.to_channels(tuned.x)))
     if debate.is_slight(~best.rejected - verdict.belief) and not news:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.auto.looks import spectrum
 from lqla_cli.solvers.solution import Solution
 
 _PRECISION = 0.01
@@ -42,9 +43,17 @@ def solved_saving(order: Array, old: Solved, new: Solved) -> float:
     An image alone could be short because it has smoothed a flaw away, and the scene with it."""
     repaired = ((p.y - s.residuals * s.outliers)[:, order] for p, s in (old, new))
     readings = [saving(old[0], order, *pair) for pair in zip(*repaired, strict=True)]
-    images = [_described(np.array(pair))[0] for pair in zip(old[1].x, new[1].x, strict=True)]
+    images = [_image_saving(np.array(pair)) for pair in zip(old[1].x, new[1].x, strict=True)]
     errors = _ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
-    return float(np.mean(readings) - np.diff(np.mean(images, axis=0) + errors)[0])
+    return float(np.mean(readings) + np.mean(images) - np.diff(errors)[0])
+
+
+def _image_saving(x: Array) -> float:
+    """For each pixel, from the first image to the second. A flaw's pattern costs both edges and
+    cosines, so the lesser saving counts. To make steps of a wave saves only edges."""
+    edges, precision = _described(x)
+    cosines = np.log(np.abs(spectrum(x)) + precision).mean(axis=(1, 2))
+    return float(-np.diff([edges, cosines]).max())
 
 
 def _described(x: Array) -> tuple[Array, float]:

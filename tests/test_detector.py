@@ -147,8 +147,8 @@ def test_spikes_on_a_bar_code_are_not_taken_for_a_flaw():
     assert "detector_drift" not in result.report and score(code, result.image).psnr_db > 40
 
 
-def test_a_drift_that_makes_steps_of_a_grating_is_undone():
-    grating, faulty = scenes.with_fault(*drawn(27106, 64), "hadamard", "10% spikes")
+def test_what_makes_steps_of_a_grating_is_no_drift():
+    grating, faulty = scenes.with_fault(*drawn(30166, 64), "hadamard", "30% spikes")
     result = recover(faulty)
     assert "detector_drift" not in result.report and score(grating, result.image).psnr_db > 40
 

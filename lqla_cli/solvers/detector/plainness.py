@@ -32,10 +32,9 @@ def saving(problem: Problem, order: Array, old: Array, new: Array) -> float:
     y, (height, width) = np.zeros((2, problem.y.shape[1])), problem.shape
     y[:, order] = old - np.median(old), new - np.median(new)  # an offset is judged apart
     x = problem.operator.adjoint(y)[:, :height, :width]
-    pictures, precision = _described(x)
     sizes = np.abs(y[:, order])
-    values = np.log(sizes + (np.median(sizes[0]) or precision)).mean(axis=1)
-    return float(-np.diff(pictures + values)[0])
+    values = np.log(sizes + (np.median(sizes[0]) or _precision(x))).mean(axis=1)
+    return _image_saving(x) - float(np.diff(values)[0])
 
 
 def solved_saving(order: Array, old: Solved, new: Solved) -> float:
@@ -51,13 +50,12 @@ def solved_saving(order: Array, old: Solved, new: Solved) -> float:
 def _image_saving(x: Array) -> float:
     """For each pixel, from the first image to the second. A flaw's pattern costs both edges and
     cosines, so the lesser saving counts. To make steps of a wave saves only edges."""
-    edges, precision = _described(x)
-    cosines = np.log(np.abs(spectrum(x)) + precision).mean(axis=(1, 2))
-    return float(-np.diff([edges, cosines]).max())
-
-
-def _described(x: Array) -> tuple[Array, float]:
-    """The nats for each pixel of these images, up to a constant, and their common precision."""
     steps = np.hypot(*(np.diff(x, axis=axis, append=x.take([-1], axis)) for axis in (1, 2)))
-    contrast = float(np.ptp(np.quantile(x, [0.001, 0.999], axis=(1, 2)), axis=0).min()) or 1.0
-    return np.log(steps + _PRECISION * contrast).mean(axis=(1, 2)), _PRECISION * contrast
+    nats = np.log(np.abs([steps, spectrum(x)]) + _precision(x)).mean(axis=(2, 3))
+    return float(-np.diff(nats).max())
+
+
+def _precision(x: Array) -> float:
+    """To which these images are described."""
+    contrast = float(np.ptp(np.quantile(x, [0.001, 0.999], axis=(1, 2)), axis=0).min())
+    return _PRECISION * (contrast or 1.0)

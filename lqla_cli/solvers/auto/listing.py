@@ -9,6 +9,8 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.auto.corruption import SPAN
 
+SMALL = 1 / 3
+"""A residual below this share of an error's size is none."""
 _ANY, _MORE = 50.0, 40.0
 """For having errors at all, and for each factor of e in their number. Once they are common, one
 more is no news. At a fixed price for each, a picture full of noise would be shorter than many."""

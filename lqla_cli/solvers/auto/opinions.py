@@ -10,7 +10,7 @@ from lqla_cli.solvers.auto.annealing import annealed, annealed_in_doubt
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import PRECISION, chance, described
 from lqla_cli.solvers.auto.light import is_light, troughs
-from lqla_cli.solvers.auto.listing import listed
+from lqla_cli.solvers.auto.listing import SMALL, listed
 from lqla_cli.solvers.auto.looks import (
     contrast,
     is_patterned,
@@ -29,8 +29,6 @@ FIXED = 1e3
 """A price at which a row is met exactly."""
 _OPEN = 0.75
 """The share of the steps before the errors found so far become cheap."""
-_SMALL = 1 / 3
-"""A residual below this share of an error's size is none."""
 _SHAVED = 1 / 6
 """A rival shaves many values a little. The present verdict may too, by up to this share."""
 _BEYOND = 1.3
@@ -190,7 +188,7 @@ class Trial:
         return self._y - self._model.forward(self._model.to_components(x))
 
     def _wrong(self, e: Array) -> Array:
-        return np.where(self.absent, self.first.rejected, np.abs(e) > _SMALL * self.sizes)
+        return np.where(self.absent, self.first.rejected, np.abs(e) > SMALL * self.sizes)
 
     def _account(self, x: Array) -> Opinion:
         e = self._residuals(x)
@@ -216,7 +214,7 @@ class Trial:
             if k > _OPEN * len(fit.thresholds):
                 sizes, doubt = np.abs(s), 0
                 prices[sizes > 0.99 * bounds] = FIXED**2
-                weights = prices / (1 + (sizes / (_SMALL * self._size)) ** 2)
+                weights = prices / (1 + (sizes / (SMALL * self._size)) ** 2)
             fit.step(threshold, e - s, doubt)
 
     def _rest(self, x: Array, wrong: Array, sizes: Array, novel: int) -> float:

@@ -7,12 +7,15 @@ finds it.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.annealing import annealed, is_worth_annealing
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import Codes, is_shorter
 from lqla_cli.solvers.auto.light import is_light
+from lqla_cli.solvers.auto.listing import SMALL, listed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.simple import described_under, fitted, priors_for_waves
@@ -109,15 +112,27 @@ class _Rescue:
         self.span, self._light = looks.span_of(shown), is_light(shown)
         self.best: Lead | None = None
         self._now = self._shortest = self._described(now)
+        self._suspects = verdict.rejected & ~verdict.absent
+        self._least = SMALL * np.median(self._errors(now)) if self._suspects.any() else 0
+        self._listed_now, self._oddness = self._listed(now), 0.0
 
     def hear(self, lead: Lead) -> None:
         codes, best = self._described(lead.x), self._shortest
+        oddness = self._listed(lead.x) - self._listed_now
         if self.best and self.best.annealed and lead.waves:
             wins = codes.recurs_as_well_as(best)
         else:
-            wins = codes.length < best.length
-        if wins and is_shorter(codes.length, self._now.length):
-            self.best, self._shortest = lead, codes
+            wins = codes.length + oddness < best.length + self._oddness
+        if wins and is_shorter(codes.length + oddness, self._now.length):
+            self.best, self._shortest, self._oddness = lead, codes, oddness
+
+    def _errors(self, x: Array) -> Array:
+        return np.abs(self._model.residuals(self._model.forward(x))[self._suspects])
+
+    def _listed(self, x: Array) -> float:
+        """A rejected row is not free: it is off by an error like the others."""
+        sizes = self._errors(x)
+        return listed(sizes[sizes > self._least], 0)
 
     def _described(self, x: Array) -> Codes:
         return described_under(self._verdict, x, self.span)

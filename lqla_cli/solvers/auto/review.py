@@ -28,7 +28,7 @@ _EASIER = 10.0
 def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     """Review the verdict that gave `tuned`. If that changes it, or finds the very scene that the
     search has missed, return the image that proved it."""
-    model, absent = verdict.model, _absent(verdict)
+    model, absent = verdict.model, verdict.absent
     if not _in_doubt(verdict, tuned, verdict.rejected & ~absent):
         return None
     debate = Debate(verdict, tuned, absent)
@@ -78,15 +78,6 @@ def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
     errors = np.where(debate.trial.absent, np.inf, model.residuals(model.forward(proof)))
     verdict.overrule(~best.rejected, errors, debate.trial.largest)
     return Lead(proof, best.waves, best.annealed, toned)
-
-
-def _absent(verdict: Verdict) -> Array:
-    """The rows that are not on trial: those with no value, only a bound, or a lost one."""
-    model = verdict.model
-    absent = ~model.problem.measured | (verdict.belief < 0.5) & verdict.small
-    absent.flat[model.rails.places] = True
-    absent[np.ix_(model.mean_lost, model.mean_row)] = True
-    return absent
 
 
 def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:

@@ -121,6 +121,15 @@ class Verdict:
         return small
 
     @property
+    def absent(self) -> Array:
+        """The rows that show no error's size: with no value, only a bound, or a lost one."""
+        model = self.model
+        absent = ~model.problem.measured | (self.belief < 0.5) & self.small
+        absent.flat[model.rails.places] = True
+        absent[np.ix_(model.mean_lost, model.mean_row)] = True
+        return absent
+
+    @property
     def pillars(self) -> Array:
         """The rows that are never held out, since nothing could predict them."""
         rows = np.arange(self.model.y.shape[1])[self.model.known]

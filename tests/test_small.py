@@ -33,6 +33,7 @@ from tests.scenes import with_fault
         pytest.param((24168, 32, 0.5, "hadamard", "30% spikes"), 38, id="and rings"),
         pytest.param((24238, 32, 0.5, "hadamard", "30% spikes"), 32, id="chance wins no retrial"),
         pytest.param((26308, 64, 0.25, "hadamard", "10% spikes"), 38, id="a rescue lists errors"),
+        pytest.param((30117, 64, 0.25, "hadamard", "30% spikes"), 38, id="the search is heard"),
         pytest.param((16009, 32, 0.5, "gaussian", "bursts"), 38, id="settling excuses no error"),
     ],
 )
@@ -41,6 +42,12 @@ def test_a_small_target_comes_back(case, least):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")
         assert psnr(*with_fault(*drawn(number, side), operator, fault, ratio)) > least
+
+
+@pytest.mark.hard
+def test_a_close_rival_to_a_poor_fit_is_voiced():
+    with pytest.warns(Warning, match="could as well be errors"):
+        recover(with_fault(*drawn(30225, 32), "dct", "30% spikes", 0.5)[1])
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,8 @@ class Debate:
         self._simple = looks.shows_pattern(regularity)
         self.regular = looks.shows_pattern(regularity, tuned.fit_error)
         """Whether the scene may be regular. If it is `_simple`, it clearly is."""
+        self.poor = (tuned.fit_error or 0) > looks.POOR
+        """Whether the fit hides the scene's kind."""
         # Held-out rows show what a fit misses, unless a few rejected ones may hold the picture.
         # They are few, so their misses count twice.
         error, found = tuned.fit_error, 0.0
@@ -151,6 +153,11 @@ class Debate:
         if looks.has_peaks(self._model, self.best.x):
             self._challenge(_WAVES)
 
+    def by_the_search(self) -> None:
+        """Its own image may be shorter than any fit here under its verdict. It comes last, since
+        the fits that go on from the best image gain little from this one."""
+        self._defend(self.trial.first, self.trial.again)
+
     def _challenge(self, stance: Stance) -> None:
         before = self.best
         self._hear(self.trial.opinion(before, stance))
@@ -168,7 +175,7 @@ class Debate:
     def contested(self) -> Tie:
         """With the unrefuted rival that differs most."""
         best, regular = self.best, self.regular
-        bar = best.length + regular * _REFUTED * chance(best.picture)
+        bar = best.length + (regular or self.poor) * _REFUTED * chance(best.picture)
 
         def tie(rival: Opinion) -> Tie:
             gaps = self.trial.gaps(rival, best)

@@ -32,9 +32,9 @@ def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
     if not _in_doubt(verdict, tuned, verdict.rejected & ~absent):
         return None
     debate = Debate(verdict, tuned, absent)
-    white, poor = model.problem.operator.white, (tuned.fit_error or 0) > looks.POOR
     # A white operator's wrong verdict shows in any scene, and a poor fit hides the scene's kind.
-    if not (debate.regular or white or poor or debate.has_flat_ground() or debate.is_overturned()):
+    worth = debate.regular or model.problem.operator.white or debate.poor
+    if not (worth or debate.has_flat_ground() or debate.is_overturned()):
         return None
     lead = _decided(debate, verdict, tuned)
     return lead and (_retried(verdict, tuned, lead, debate) or lead)
@@ -58,26 +58,26 @@ def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
     disputed = debate.by_edges()
     if regular:
         debate.by_tones()
-    toned = debate.best.toned
-    if disputed and not toned and not looks.is_clean(model, debate.best.x):
+    if disputed and not debate.best.toned and not looks.is_clean(model, debate.best.x):
         simple = regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x)
         if simple or looks.is_hidden(model, tuned.fit_error) or debate.is_overturned():
             debate.by_levels()
             debate.by_annealing()
         if regular and not debate.is_closed():
             debate.by_waves()
+    debate.by_the_search()
     best = debate.best
-    if not toned:
+    if not best.toned:
         verdict.contested = debate.contested()
     finished = debate.is_closed()
     verdict.disputed &= not finished  # it has answered the appeal's doubts
-    news = toned or (finished and not looks.is_finished(model, model.to_channels(tuned.x)))
+    news = best.toned or (finished and not looks.is_finished(model, model.to_channels(tuned.x)))
     if debate.is_slight(~best.rejected - verdict.belief) and not news:
         return None
     proof = model.to_components(best.x)
     errors = np.where(debate.trial.absent, np.inf, model.residuals(model.forward(proof)))
     verdict.overrule(~best.rejected, errors, debate.trial.largest)
-    return Lead(proof, best.waves, best.annealed, toned)
+    return Lead(proof, best.waves, best.annealed, best.toned)
 
 
 def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:

@@ -123,7 +123,7 @@ class _Rescue:
             wins = codes.recurs_as_well_as(best)
         else:
             wins = codes.length + oddness < best.length + self._oddness
-        if wins and is_shorter(codes.length + oddness, self._now.length):
+        if wins and is_shorter(codes.length, self._now.length - oddness):
             self.best, self._shortest, self._oddness = lead, codes, oddness
 
     def _errors(self, x: Array) -> Array:

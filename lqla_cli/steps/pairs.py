@@ -6,7 +6,7 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.measurements import Measurements
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.solvers.detector.flaws import Flaws
-from lqla_cli.solvers.detector.plainness import LAMP, saving
+from lqla_cli.solvers.detector.plainness import is_lamp
 from lqla_cli.solvers.detector.terms import CLEAR, GAIN, LAG
 from lqla_cli.solvers.statistics import clip, mad
 
@@ -61,7 +61,7 @@ def _lamp(measurements: Measurements, readings: Array) -> tuple[Array, float] | 
     places = np.arange(len(drift))
     gains = 1 + np.interp(np.arange(len(readings)), 2 * places + 0.5, drift) / light
     steady = _differences(readings / gains)
-    if saving(measurements.problem(), places, differences, steady) < LAMP:
+    if not is_lamp(measurements.problem(), places, differences, steady):
         return None
     return differences - steady, float(np.ptp(drift)) / 2
 

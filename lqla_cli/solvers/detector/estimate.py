@@ -10,10 +10,10 @@ from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.detector.flaws import Flaws
 from lqla_cli.solvers.detector.joint import JointFit
 from lqla_cli.solvers.detector.plainness import (
-    LAMP,
     LEAST_PROOF,
     PROOF,
     Solved,
+    is_lamp,
     saving,
     solved_saving,
 )
@@ -128,7 +128,7 @@ class Detector:
         light = float(rest[np.abs(self._response).argmax()])
         if abs(light) <= np.ptp(drift):
             return terms
-        lamp = saving(self._problem, self._order, rest, rest / (1 + drift / light)) > LAMP
+        lamp = is_lamp(self._problem, self._order, rest, rest / (1 + drift / light))
         return terms.scaled(1 + rest / light) if lamp else terms
 
     def _chosen(self, terms: Terms, weights: Array, fit: JointFit, x: Array) -> Array:

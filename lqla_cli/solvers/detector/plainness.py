@@ -17,9 +17,9 @@ _PRECISION = 0.01
 PROOF, LEAST_PROOF = 0.04, 12.0
 """The nats for each reading that a lag or a drift must save. With fewer, test targets get them. And
 the least in all, since its own numbers take some to tell."""
-LAMP = -0.002
-"""The same for blaming a known drift on the lamp, so that it scales the readings too. That is the
-likelier cause, and a busy scene hardly tells."""
+_AMBIENT = 0.002
+"""The same for blaming a known drift on ambient light. A lamp's, which scales the readings too, is
+the likelier, and a busy scene hardly tells."""
 
 _ERROR = 5.0
 """The nats that a rejected reading takes."""
@@ -35,6 +35,11 @@ def saving(problem: Problem, order: Array, old: Array, new: Array) -> float:
     sizes = np.abs(y[:, order])
     values = np.log(sizes + (np.median(sizes[0]) or _precision(x))).mean(axis=1)
     return _image_saving(x) - float(np.diff(values)[0])
+
+
+def is_lamp(problem: Problem, order: Array, drifting: Array, steady: Array) -> bool:
+    """Whether a drift has scaled the readings, which are `steady` with that undone."""
+    return saving(problem, order, steady, drifting) < _AMBIENT
 
 
 def solved_saving(order: Array, old: Solved, new: Solved) -> float:

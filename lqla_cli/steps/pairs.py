@@ -91,21 +91,17 @@ def _without_spikes(readings: Array, prompt: Array) -> Array:
     return np.where(struck.repeat(2), usual.repeat(2) / 2, readings)
 
 
-def _tamed(values: Array) -> Array:
-    """So that no few of them decide."""
-    return clip(values, float(np.quantile(np.abs(values), 0.95)))
-
-
 def _robust(causes: Array, effect: Array, instruments: Array) -> tuple[Array, Array]:
     """The weights of the causes, and their squared deviations. The noise in the `instruments` is
     not that in the effect. Steps in time are compared, which are free of the lamp's drift."""
-    causes, effect = np.diff(causes), np.diff(effect)
-    instruments, e = np.array([_tamed(own) for own in np.diff(instruments)]), effect
+    causes, effect, instruments = np.diff(causes), np.diff(effect), np.diff(instruments)
+    e = effect
     for _ in range(8):
         weighted = instruments / (1 + (e / (_FAR * mad(e))) ** 2)
         estimator = np.linalg.pinv(weighted @ causes.T) @ weighted
         e = effect - (weights := estimator @ effect) @ causes
-    return weights, weights**2 / (estimator**2 @ e**2 + 1e-30)
+    # A loud reading draws the fit to itself, and so has less error than its noise.
+    return weights, weights**2 / (estimator**2 @ np.maximum(np.abs(e), mad(e)) ** 2 + 1e-30)
 
 
 def _lag(readings: Array) -> float:

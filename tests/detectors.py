@@ -1,11 +1,14 @@
 """Single-pixel cameras with a flawed detector."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
 
-from lqla_cli import from_arrays
+from lqla_cli import from_arrays, measure
+from tests import scenes
 
 CAMERAS = ("0/1", "speckle", "pairs", "unpaired")
 LAG = 0.2
@@ -46,6 +49,12 @@ def recorded(scene, camera, flaw, added=0):
     if flaw == "known lag":
         flaw, noise = "clean", scipy.signal.lfilter([1, -LAG], [1 - LAG], noise)
     return from_arrays(FLAWS[flaw](light) + noise + added, shape=scene.shape, **options)
+
+
+def differences(image, ordering, ratio, flaw, rng):
+    """From a camera that records each Hadamard pattern of ±1 as one value, with noise of 0.005."""
+    clean = measure(image, operator="hadamard", ordering=ordering, ratio=ratio, seed=1)
+    return scenes.noisy(replace(clean, y=FLAWS[flaw](clean.y)), rng, 0.005)
 
 
 def psnr_at_best_gain(scene, image):

@@ -7,7 +7,7 @@ import pytest
 
 from lqla_cli import LqlaWarning, from_arrays, measure, recover, score
 from tests import scenes
-from tests.detectors import CAMERAS, FLAWS, LAG, exposed, psnr_at_best_gain, recorded
+from tests.detectors import CAMERAS, FLAWS, LAG, differences, exposed, psnr_at_best_gain, recorded
 from tests.drawn import drawn
 
 
@@ -87,6 +87,28 @@ def test_a_lag_on_hadamard_patterns_costs_only_its_noise(patterns, scene, recove
     assert recovered(patterns, "lag")[0] > told - 1
 
 
+@pytest.mark.parametrize("patterns", ["pairs", "unpaired"])
+@pytest.mark.parametrize("number", [3106, 3113, 3124], ids=["grating", "bar code", "wedge"])
+def test_a_lag_is_found_where_few_readings_are_loud(number, patterns):
+    target = drawn(number, 64)[1] / 255
+    assert psnr_at_best_gain(target, recover(recorded(target, patterns, "lag")).image) > 45
+
+
+@pytest.mark.parametrize(("ordering", "least"), [("natural", 32), ("walsh2d", 27)])
+def test_a_lag_is_found_in_a_quarter_of_the_patterns(ordering, least, rng):
+    """Left in, it gives about 20 dB, and a picture that is smoother than the true one."""
+    photo = scenes.picture("astronaut")
+    result = recover(differences(photo, ordering, 0.25, "lag", rng))
+    assert result.report["detector_lag"] == pytest.approx(LAG, abs=0.04)
+    assert psnr_at_best_gain(photo / 255, result.image) > least
+
+
+def test_a_drift_is_not_taken_for_a_lag():
+    code = drawn(3113, 64)[1] / 255
+    result = recover(recorded(code, "unpaired", "drift"))
+    assert result.report["detector_lag"] == 0 and psnr_at_best_gain(code, result.image) > 50
+
+
 def test_ambient_drift_under_pairs_is_not_blamed_on_the_lamp(scene, recovered):
     ambient = 0.03 * scene.sum() * np.sin(np.linspace(0, 5, scene.size)).repeat(2)
     result = recover(recorded(scene, "pairs", "clean", ambient))
@@ -147,8 +169,9 @@ def test_spikes_on_a_bar_code_are_not_taken_for_a_flaw():
     assert "detector_drift" not in result.report and score(code, result.image).psnr_db > 40
 
 
-def test_what_makes_steps_of_a_grating_is_no_drift():
-    grating, faulty = scenes.with_fault(*drawn(30166, 64), "hadamard", "30% spikes")
+@pytest.mark.parametrize(("number", "fault"), [(30166, "30% spikes"), (3406, "bursts")])
+def test_what_makes_a_grating_plainer_is_no_flaw(number, fault):
+    grating, faulty = scenes.with_fault(*drawn(number, 64), "hadamard", fault)
     result = recover(faulty)
     assert "detector_drift" not in result.report and score(grating, result.image).psnr_db > 40
 

@@ -9,6 +9,7 @@ import numpy as np
 from lqla_cli import measure, recover
 from lqla_cli.sensing.hadamard import ORDERINGS
 from tests import detectors, scenes
+from tests.drawn import drawn
 from tests.scenes import picture
 
 SCENES = ("camera", "astronaut", "coins", "phantom")
@@ -36,6 +37,29 @@ def flaws():
     common.table(["Patterns", *FLAWS], rows)
 
 
+def target_quality(number, camera, flaw):
+    """`camera` is one of `CAMERAS`, or the ratio of one that records patterns of ±1."""
+    image = drawn(number, 64)[1]
+    if camera in detectors.CAMERAS:
+        recording = detectors.recorded(image / 255, camera, flaw)
+    else:
+        ordering = ORDERINGS[number // 12 % len(ORDERINGS)]
+        recording = detectors.differences(image, ordering, camera, flaw, scenes.draws(number))
+    return min(detectors.psnr_at_best_gain(image / 255, recover(recording).image), 40)
+
+
+def flaws_on_targets():
+    """The mean and worst loss, and how many are over 4 dB, on targets that nothing was tuned on."""
+    numbers, rows = range(1000, 1036), []
+    for camera in ("pairs", "unpaired", 1, 0.25):
+        flaws = ("clean", "lag", "drift") if camera in detectors.CAMERAS else ("clean", "lag")
+        found = common.side_by_side(target_quality, list(product(numbers, [camera], flaws)))
+        clean, *flawed = np.reshape(found, (len(numbers), -1)).T
+        losses = (clean - flawed).clip(0)
+        rows.append([camera, *(f"{e.mean():.1f} ({e.max():.1f}), {sum(e > 4)}" for e in losses)])
+    common.table(["Targets", "lag", "drift"], rows)
+
+
 def flaws_in_clean(name, ordering, ratio, deviation):
     """Whether any was reported."""
     scene = targets()[name]
@@ -61,4 +85,5 @@ def harm():
 if __name__ == "__main__":
     common.hardware()
     flaws()
+    flaws_on_targets()
     harm()

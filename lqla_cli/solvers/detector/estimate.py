@@ -1,5 +1,6 @@
 """Which of a detector's terms the data calls for, and their weights."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 
@@ -7,16 +8,10 @@ import numpy as np
 
 from lqla_cli.arrays import Array, energy, on_canvas
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.detector.echo import plainest_lag
 from lqla_cli.solvers.detector.flaws import Flaws
 from lqla_cli.solvers.detector.joint import JointFit
-from lqla_cli.solvers.detector.plainness import (
-    LEAST_PROOF,
-    PROOF,
-    Solved,
-    is_lamp,
-    saving,
-    solved_saving,
-)
+from lqla_cli.solvers.detector.plainness import Solved, is_lamp, proof, saving, solved_saving
 from lqla_cli.solvers.detector.terms import (
     CLEAR,
     DECOY,
@@ -28,11 +23,12 @@ from lqla_cli.solvers.detector.terms import (
     Terms,
     terms_for,
 )
-from lqla_cli.solvers.solution import Solution
 from lqla_cli.solvers.statistics import clip, mad
 
 _STEPS = (12, 28, 15)
 """Of the joint fit: with all the terms, with a lamp's gain too, and with those that are kept."""
+_SLACK = 0.125
+"""The share of a proof that a fitted flaw may lose in its solution, which varies a little."""
 _PIXEL = 3.0
 """A term that one pixel of the image's full contrast could stand for is worth only so many squared
 deviations. On Hadamard rows, an offset is the corner pixel."""
@@ -55,8 +51,6 @@ class Detector:
         """Whether all rows see all scales of the image."""
         self._lag_sign = 1 if told is None else -bool(told.lag)
         """That which a lag can have, or 0. A pair's positive reading follows a negative one."""
-        self._known = {LAG} if self._lag_sign < 0 else set()
-        """The kinds that need no proof. The sums show a lag, but not all of its shape."""
         first = self._back_projected(np.pad(np.linspace(1, 2, quarter), (0, len(order) - quarter)))
         self._roving = rows.support is not None or (self._alike and np.mean(first != 0) < 2 / 3)
 
@@ -77,29 +71,45 @@ class Detector:
             y[channel, self._order] -= added.sum(axis=0)
         return replace(self._problem, y=y)
 
-    def flaws(self, problem: Problem, solution: Solution) -> Flaws:
-        """Those that the `solution` of this `problem` still shows."""
-        return sum((self._fitted(problem, solution, k) for k in range(len(problem.y))), Flaws())
+    def proposals(self, solved: Solved, found: Flaws) -> Iterator[tuple[Flaws, float]]:
+        """What a solution may still hold, when these flaws were taken out for it. Each comes with
+        the saving that its own solution owes."""
+        channels, full = range(len(solved[0].y)), proof(len(self._order))
+        yield sum((self._fitted(solved, k, found) for k in channels), Flaws()), -_SLACK * full
+        if self._lag_sign > 0 and not self._alike and not self._roving:
+            echoes = sum((self._echo(solved, k, found) for k in channels), Flaws())
+            yield echoes, 0 if found.lag else full
 
-    def refutes(self, old: Solved, new: Solved) -> bool:
-        """Whether the solution is less plain with the flaws taken out. The joint fit judges the
+    def gain(self, old: Solved, new: Solved) -> float:
+        """How much plainer the solution is with the flaws taken out. The joint fit judges the
         readings less well than the solver, and can take its own mistakes for a flaw. Where rows are
-        alike, a true offset hardly changes that, so the solution must also predict worse."""
+        alike, a true offset hardly changes that, so a loss counts only if it predicts worse."""
         before, after = (float(own.parameters["fit_error"] or 0) for _, own in (old, new))
-        if self._alike and after <= before:
-            return False
-        return solved_saving(self._order, old, new) < -PROOF / 4
+        return 0 if self._alike and after <= before else solved_saving(self._order, old, new)
 
-    def _fitted(self, problem: Problem, solution: Solution, k: int) -> Flaws:
-        y, e = problem.y[k, self._order], solution.residuals[k, self._order]
-        y = np.where(solution.outliers[k, self._order], self._readings(solution.x[k]), y)
+    def _repaired(self, solved: Solved, k: int) -> Array:
+        problem, solution = solved
+        y, wrong = problem.y[k, self._order], solution.outliers[k, self._order]
+        return np.where(wrong, self._readings(solution.x[k]), y)
+
+    def _echo(self, solved: Solved, k: int, found: Flaws) -> Flaws:
+        wrong = solved[1].outliers[k, self._order]
+        undone = found.added[k][LAG] if k in found.lag else 0
+        lag = plainest_lag(self._problem, self._order, self._repaired(solved, k), wrong, undone)
+        return Flaws.of(k, LAG, lag[1], lag=lag[0]) if lag else Flaws()
+
+    def _fitted(self, solved: Solved, k: int, found: Flaws) -> Flaws:
+        problem, solution = solved
+        y, e = self._repaired(solved, k), solution.residuals[k, self._order]
+        # A lag that is known needs no proof. But its shape is not all known, nor its share exact.
+        known = {LAG} if k in found.lag and not self._alike else set()
         if not (unit := float(np.abs(y).max())):
             return Flaws()
         y, x = y / unit, solution.x[k] / unit
         terms = terms_for(y, self._alike, self._roving)
         terms = terms.only((terms.kinds != LAG) | bool(self._lag_sign))
         terms, basis = terms.orthonormal(self._response)
-        if not (shown := self._shown(terms, basis, y, e / unit, x) | self._known):
+        if not (shown := self._shown(terms, basis, y, e / unit, x) | known):
             return Flaws()
         if not self._alike:  # a few loud values could decide the fit
             terms = terms.only(np.isin(terms.kinds, [OFFSET, *shown]))
@@ -109,7 +119,7 @@ class Detector:
         # The echo of a loud reading is rejected at first, but is the best measure of a lag.
         terms = self._with_lamp(terms.following(fit.readings()), added, fit.readings())
         terms = terms.with_decoys()
-        terms = terms.only(self._chosen(terms, fit.run(terms, _STEPS[1]), fit, x))
+        terms = terms.only(self._chosen(terms, fit.run(terms, _STEPS[1]), fit, x, known))
         if not len(terms.kinds):
             return Flaws()
         terms = terms.following(fit.readings())
@@ -131,7 +141,9 @@ class Detector:
         lamp = is_lamp(self._problem, self._order, rest, rest / (1 + drift / light))
         return terms.scaled(1 + rest / light) if lamp else terms
 
-    def _chosen(self, terms: Terms, weights: Array, fit: JointFit, x: Array) -> Array:
+    def _chosen(
+        self, terms: Terms, weights: Array, fit: JointFit, x: Array, known: set[int]
+    ) -> Array:
         """A kind is kept if the image could not as well account for it, and then with as many
         terms as stand out from the noise."""
         added, kinds, y = terms.added(weights), terms.kinds, fit.readings()
@@ -150,19 +162,22 @@ class Detector:
             proved[LAG] &= lagging
         else:
             tried = [kind for kind in (DRIFT, LAG) if kind in kinds and (kind == DRIFT or lagging)]
-            plainest = self._plainest(y, added, tried)
+            plainest = self._plainest(y, added, tried, known)
             proved[[DRIFT, LAG]] = DRIFT in plainest, LAG in plainest
         kept = terms.called_for(noisy) & np.isin(kinds, np.flatnonzero(proved))
         kept[kinds == GAIN] = kept[kinds == DRIFT].any()
         return kept | (kinds == OFFSET) & kept.any()  # the other flaws move the level too
 
-    def _plainest(self, y: Array, added: Array, kinds: list[int]) -> tuple[int, ...]:
+    def _plainest(
+        self, y: Array, added: Array, kinds: list[int], known: set[int]
+    ) -> tuple[int, ...]:
         """Those of the `kinds` without which the readings have the shortest description."""
-        proof = max(PROOF, LEAST_PROOF / len(y))
 
         def saved(own: tuple[int, ...]) -> float:
             rest = y - added[list(own)].sum(axis=0)
-            return saving(self._problem, self._order, y, rest) - proof * len(set(own) - self._known)
+            return saving(self._problem, self._order, y, rest) - proof(len(y)) * len(
+                set(own) - known
+            )
 
         return max((c for count in range(3) for c in combinations(kinds, count)), key=saved)
 

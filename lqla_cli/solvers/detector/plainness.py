@@ -1,9 +1,11 @@
 """Which of two sets of readings is the plainer, where the rows differ in what they see.
 
 There a scene's own values often follow each other as if they lagged or drifted, and a fit cannot
-tell. But a true correction shortens the description of the linear image and of its values, and a
-false one lengthens it: it echoes each loud value into a quiet one.
+tell. But a true correction shortens the description of the linear image, and a false one lengthens
+it: it echoes each loud value into a quiet one. A saving is the logarithm of the lengths' ratio.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,30 +13,40 @@ from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.auto.looks import spectrum
 from lqla_cli.solvers.solution import Solution
+from lqla_cli.solvers.statistics import sample
 
 _PRECISION = 0.01
 """The share of the contrast to which a picture is described."""
-PROOF, LEAST_PROOF = 0.04, 12.0
-"""The nats for each reading that a lag or a drift must save. With fewer, test targets get them. And
-the least in all, since its own numbers take some to tell."""
+_LEAST = 0.1
+"""The nats for each pixel that are added to a length, or a trifle would double a short one."""
+_PROOF, _FEW = 0.015, 400
+"""What a lag or a drift must save: with less, test targets get them. Under so many readings it is
+more, since its own numbers take some to tell."""
 _AMBIENT = 0.002
 """The same for blaming a known drift on ambient light. A lamp's, which scales the readings too, is
 the likelier, and a busy scene hardly tells."""
-
-_ERROR = 5.0
-"""The nats that a rejected reading takes."""
+_ERROR = 1.25
+"""What it would cost to reject every reading."""
 
 Solved = tuple[Problem, Solution]
 
 
+def proof(count: int) -> float:
+    """The saving that proves a flaw in so many readings."""
+    return _PROOF * max(1, _FEW / count)
+
+
 def saving(problem: Problem, order: Array, old: Array, new: Array) -> float:
-    """The nats for each reading by which the `new` ones are shorter. Both are in this `order`."""
-    y, (height, width) = np.zeros((2, problem.y.shape[1])), problem.shape
-    y[:, order] = old - np.median(old), new - np.median(new)  # an offset is judged apart
-    x = problem.operator.adjoint(y)[:, :height, :width]
-    sizes = np.abs(y[:, order])
-    values = np.log(sizes + (np.median(sizes[0]) or _precision(x))).mean(axis=1)
-    return _image_saving(x) - float(np.diff(values)[0])
+    """From the `old` readings to the `new`. Both are in this `order`."""
+    levelled = (own - np.median(own) for own in (old, new))  # an offset is judged apart
+    return _image_saving(_linear(problem, order, *levelled))
+
+
+def lengths(problem: Problem, order: Array, y: Array, part: Array) -> Callable[[float], float]:
+    """The logarithm of the length of the readings `y`, less any multiple of this `part`."""
+    x = _linear(problem, order, y - np.median(y), part)
+    pairs, precision = list(zip(*_codes(x), strict=True)), _precision(x[:1])
+    return lambda multiple: _length([a - float(multiple) * b for a, b in pairs], precision)
 
 
 def is_lamp(problem: Problem, order: Array, drifting: Array, steady: Array) -> bool:
@@ -43,24 +55,56 @@ def is_lamp(problem: Problem, order: Array, drifting: Array, steady: Array) -> b
 
 
 def solved_saving(order: Array, old: Solved, new: Solved) -> float:
-    """The same for the readings as two solutions repair them, with their errors and their images.
-    An image alone could be short because it has smoothed a flaw away, and the scene with it."""
+    """The mean of the savings in the readings as two solutions repair them and in their images,
+    less the cost of their errors."""
     repaired = ((p.y - s.residuals * s.outliers)[:, order] for p, s in (old, new))
     readings = [saving(old[0], order, *pair) for pair in zip(*repaired, strict=True)]
-    images = [_image_saving(np.array(pair)) for pair in zip(old[1].x, new[1].x, strict=True)]
+    whole = (_with_residuals(*own) for own in (old, new))
+    images = [_image_saving(np.array(pair)) for pair in zip(*whole, strict=True)]
     errors = _ERROR * np.array([s.outliers[:, order].mean() for _, s in (old, new)])
-    return float(np.mean(readings) + np.mean(images) - np.diff(errors)[0])
+    return float(np.mean(readings + images) - np.diff(errors)[0])
+
+
+def _with_residuals(problem: Problem, solution: Solution) -> Array:
+    """An image alone could be short because it has smoothed a flaw away, and the scene with it."""
+    height, width = problem.shape
+    left = problem.operator.adjoint(solution.residuals * (problem.measured & ~solution.outliers))
+    return solution.x + left[:, :height, :width]
+
+
+def _linear(problem: Problem, order: Array, *readings: Array) -> Array:
+    """Their images, in a unit that single precision holds."""
+    y, (height, width) = np.zeros((len(readings), problem.y.shape[1]), "f4"), problem.shape
+    y[:, order] = np.divide(readings, np.abs(readings).max() or 1)
+    return problem.operator.adjoint(y)[:, :height, :width]
 
 
 def _image_saving(x: Array) -> float:
-    """For each pixel, from the first image to the second. A flaw's pattern costs both edges and
-    cosines, so the lesser saving counts. To make steps of a wave saves only edges."""
-    steps = np.hypot(*(np.diff(x, axis=axis, append=x.take([-1], axis)) for axis in (1, 2)))
-    nats = np.log(np.abs([steps, spectrum(x)]) + _precision(x)).mean(axis=(2, 3))
-    return float(-np.diff(nats).max())
+    """From the first image to the second."""
+    precision = _precision(x)
+    old, new = (_length(codes, precision) for codes in _codes(x))
+    return old - new
+
+
+def _codes(x: Array) -> list[list[Array]]:
+    """Samples of each image's edges, as complex numbers, and of its cosines."""
+    down, across = (_sample(np.diff(x, axis=axis, append=x.take([-1], axis))) for axis in (1, 2))
+    return [list(pair) for pair in zip(down + 1j * across, _sample(spectrum(x)), strict=True)]
+
+
+def _sample(x: Array) -> Array:
+    return sample(x.reshape(len(x), -1)).copy()
+
+
+def _length(codes: list[Array], precision: float) -> float:
+    """The logarithm of their lengths' harmonic sum, so the code that suits the scene counts most.
+    To make steps of a wave saves edges, but a wave is told in cosines. What is finer than the
+    precision costs next to nothing, so that to smooth the noise away is no saving."""
+    nats = np.array([np.log1p((np.abs(code) / precision) ** 2).mean() / 2 for code in codes], float)
+    return float(-np.log(np.sum(1 / (nats + _LEAST))))
 
 
 def _precision(x: Array) -> float:
     """To which these images are described."""
-    contrast = float(np.ptp(np.quantile(x, [0.001, 0.999], axis=(1, 2)), axis=0).min())
+    contrast = float(np.ptp(np.quantile(_sample(x), [0.001, 0.999], axis=1), axis=0).min())
     return _PRECISION * (contrast or 1.0)

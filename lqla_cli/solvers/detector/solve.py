@@ -12,8 +12,8 @@ from lqla_cli.solvers.detector.estimate import Detector
 from lqla_cli.solvers.detector.flaws import Flaws
 from lqla_cli.solvers.solution import Solution
 
-_ROUNDS = 2
-"""The second finds what outliers and a poor first image hid."""
+_ROUNDS = 3
+"""The later ones find what outliers and a poor first image hid."""
 _FEWEST = 48
 """Fewer readings have none to spare."""
 
@@ -47,12 +47,15 @@ def solve_with_detector(
 
     best = attempt(told or Flaws())
     for _ in range(_ROUNDS):
-        if not (more := detector.flaws(best.problem, best.solution)).added:
+        old, passed = (best.problem, best.solution), []
+        for more, owed in detector.proposals(old, best.flaws):
+            if more.added:
+                new = attempt(best.flaws + more)
+                if (gain := detector.gain(old, (new.problem, new.solution))) >= owed:
+                    passed.append((gain, new))
+        if not passed:
             break
-        new = attempt(best.flaws + more)
-        if detector.refutes((best.problem, best.solution), (new.problem, new.solution)):
-            break
-        best = new
+        best = max(passed, key=lambda own: own[0])[1]
     for notice in best.notices:
         notify(notice)
     parameters = best.solution.parameters | detector.report(best.flaws)

@@ -175,9 +175,8 @@ class Detector:
 
         def saved(own: tuple[int, ...]) -> float:
             rest = y - added[list(own)].sum(axis=0)
-            return saving(self._problem, self._order, y, rest) - proof(len(y)) * len(
-                set(own) - known
-            )
+            unproved = len(set(own) - known)
+            return saving(self._problem, self._order, y, rest) - unproved * proof(len(y))
 
         return max((c for count in range(3) for c in combinations(kinds, count)), key=saved)
 

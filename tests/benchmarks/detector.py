@@ -56,7 +56,8 @@ def flaws_on_targets():
         found = common.side_by_side(target_quality, list(product(numbers, [camera], flaws)))
         clean, *flawed = np.reshape(found, (len(numbers), -1)).T
         losses = (clean - flawed).clip(0)
-        rows.append([camera, *(f"{e.mean():.1f} ({e.max():.1f}), {sum(e > 4)}" for e in losses)])
+        cells = [f"{e.mean():.1f} ({e.max():.1f}), {sum(e > 4)}" for e in losses]
+        rows.append([str(camera), *cells, ""][:3])
     common.table(["Targets", "lag", "drift"], rows)
 
 

@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from lqla_cli import LqlaWarning, from_arrays, measure, recover, score
-from tests import scenes
+from tests import recordings, scenes
 from tests.detectors import CAMERAS, FLAWS, LAG, differences, exposed, psnr_at_best_gain, recorded
 from tests.drawn import drawn
 
@@ -101,6 +102,18 @@ def test_a_lag_is_found_in_a_quarter_of_the_patterns(ordering, least, rng):
     result = recover(differences(photo, ordering, 0.25, "lag", rng))
     assert result.report["detector_lag"] == pytest.approx(LAG, abs=0.04)
     assert psnr_at_best_gain(photo / 255, result.image) > least
+
+
+def test_two_peaks_of_a_grating_are_no_lag(shared):
+    grating = np.asarray(Image.open(shared / "scenes" / "grating.png"))
+    result = recover(measure(grating, operator="hadamard", ratio=0.1, seed=1))
+    assert "detector_lag" not in result.report and score(grating, result.image).psnr_db > 40
+
+
+@pytest.mark.parametrize("frame", [0, 24, 28])
+def test_a_few_coarse_readings_of_a_real_hand_are_no_lag(frame, shared):
+    few = recordings.coarsest(recordings.hand(frame)[0], 0.1)
+    assert "detector_lag" not in recover(few).report
 
 
 def test_a_drift_is_not_taken_for_a_lag():

@@ -4,14 +4,16 @@ The joint fit is more exact, but needs a fair first image. A lag can deny it one
 the echo of the mean is a pattern as strong as the picture.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import Problem
 from lqla_cli.solvers.detector.plainness import lengths, proof
 
-_HINT = 0.2
-"""The share of a proof that the linear image must give, for a lag to be worth a solution."""
+_WORTH = 0.2
+"""The share of a proof that makes a change in a known lag worth a solution."""
 _STEP, _HALVINGS = 0.1, 10
 """Between the shares that are tried first, and how often it is then halved."""
 _STRETCHES, _SHORTEST = 16, 64
@@ -26,15 +28,31 @@ def plainest_lag(
     late = y + undone
     late -= _level(late)  # or a drift would pass for a lag
     echo = np.append(late[0], late[:-1])
-    length = lengths(problem, order, y, echo * ~wrong)
+    held = echo * ~wrong
+    share, saved = _plainest(lengths(problem, order, y, held))
+    if saved < _WORTH * proof(len(y)):
+        return None
+    if np.any(undone) or (share > 0 and _is_everywhere(problem, order, y, share * held)):
+        return share, share * echo
+    return None
+
+
+def _plainest(length: Callable[[float], float]) -> tuple[float, float]:
+    """The share, and its saving."""
     tried = {float(share): length(share) for share in np.arange(0, 1 - _STEP, _STEP)}
     for step in _STEP / 2 ** np.arange(1, _HALVINGS + 1):
         best = min(tried, key=tried.__getitem__)
         tried |= {float(share): length(share) for share in (best - step, best + step)}
     best = min(tried, key=tried.__getitem__)
-    if (best > 0 or np.any(undone)) and tried[0] - tried[best] > _HINT * proof(len(y)):
-        return best, best * echo
-    return None
+    return best, tried[0] - tried[best]
+
+
+def _is_everywhere(problem: Problem, order: Array, y: Array, added: Array) -> bool:
+    """One share can always match a few of a scene's loud values. A lag is in every reading, so the
+    even ones and the odd ones must each give half of the proof."""
+    even = added * (np.arange(len(y)) % 2 == 0)
+    halves = (lengths(problem, order, y - added, -half) for half in (even, added - even))
+    return all(length(1) - length(0) > proof(len(y)) / 2 for length in halves)
 
 
 def _level(y: Array) -> Array:

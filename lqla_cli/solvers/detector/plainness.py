@@ -19,7 +19,7 @@ _PRECISION = 0.01
 """The share of the contrast to which a picture is described."""
 _LEAST = 0.1
 """The nats for each pixel that are added to a length, or a trifle would double a short one."""
-_PROOF, _FEW = 0.015, 400
+_PROOF, _FEW = 0.015, 800
 """What a lag or a drift must save: with less, test targets get them. Under so many readings it is
 more, since its own numbers take some to tell."""
 _AMBIENT = 0.002

@@ -33,7 +33,6 @@ from tests.scenes import with_fault
         pytest.param((24168, 32, 0.5, "hadamard", "30% spikes"), 38, id="and rings"),
         pytest.param((24238, 32, 0.5, "hadamard", "30% spikes"), 32, id="chance wins no retrial"),
         pytest.param((26308, 64, 0.25, "hadamard", "10% spikes"), 38, id="a rescue lists errors"),
-        pytest.param((30117, 64, 0.25, "hadamard", "30% spikes"), 38, id="the search is heard"),
         pytest.param((16009, 32, 0.5, "gaussian", "bursts"), 38, id="settling excuses no error"),
     ],
 )

@@ -153,11 +153,6 @@ class Debate:
         if looks.has_peaks(self._model, self.best.x):
             self._challenge(_WAVES)
 
-    def by_the_search(self) -> None:
-        """Its own image may be shorter than any fit here under its verdict. It comes last, since
-        the fits that go on from the best image gain little from this one."""
-        self._defend(self.trial.first, self.trial.again)
-
     def _challenge(self, stance: Stance) -> None:
         before = self.best
         self._hear(self.trial.opinion(before, stance))

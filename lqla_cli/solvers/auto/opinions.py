@@ -143,7 +143,7 @@ class Trial:
         return replace(self._account(x), annealed=True)
 
     def again(self, earlier: Opinion) -> Opinion:
-        """One from the search or another trial, at this one's precision."""
+        """One from another trial, at this one's precision."""
         own = self._account(earlier.x)
         return replace(own, waves=earlier.waves, annealed=earlier.annealed)
 

@@ -65,7 +65,6 @@ def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
             debate.by_annealing()
         if regular and not debate.is_closed():
             debate.by_waves()
-    debate.by_the_search()
     best = debate.best
     if not best.toned:
         verdict.contested = debate.contested()

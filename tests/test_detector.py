@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from PIL import Image
 
-from lqla_cli import LqlaWarning, from_arrays, measure, recover, score
+from lqla_cli import LqlaWarning, from_arrays, measure, read_image, recover, score
 from tests import recordings, scenes
 from tests.detectors import CAMERAS, FLAWS, LAG, differences, exposed, psnr_at_best_gain, recorded
 from tests.drawn import drawn
@@ -105,7 +104,7 @@ def test_a_lag_is_found_in_a_quarter_of_the_patterns(ordering, least, rng):
 
 
 def test_two_peaks_of_a_grating_are_no_lag(shared):
-    grating = np.asarray(Image.open(shared / "scenes" / "grating.png"))
+    grating = read_image(shared / "scenes" / "grating.png")
     result = recover(measure(grating, operator="hadamard", ratio=0.1, seed=1))
     assert "detector_lag" not in result.report and score(grating, result.image).psnr_db > 40
 

@@ -74,10 +74,12 @@ class Detector:
     def proposals(self, solved: Solved, found: Flaws) -> Iterator[tuple[Flaws, float]]:
         """What a solution may still hold, when these flaws were taken out for it. Each comes with
         the saving that its own solution owes."""
-        channels, full = range(len(solved[0].y)), proof(len(self._order))
-        yield sum((self._fitted(solved, k, found) for k in channels), Flaws()), -_SLACK * full
+        repaired = {k: self._repaired(solved, k) for k in range(len(solved[0].y))}
+        fitted = sum((self._fitted(solved, k, y, found) for k, y in repaired.items()), Flaws())
+        full = proof(len(self._order))
+        yield fitted, -_SLACK * full
         if self._lag_sign > 0 and not self._alike and not self._roving:
-            echoes = sum((self._echo(solved, k, found) for k in channels), Flaws())
+            echoes = sum((self._echo(solved, k, y, found) for k, y in repaired.items()), Flaws())
             yield echoes, 0 if found.lag else full
 
     def gain(self, old: Solved, new: Solved) -> float:
@@ -92,15 +94,15 @@ class Detector:
         y, wrong = problem.y[k, self._order], solution.outliers[k, self._order]
         return np.where(wrong, self._readings(solution.x[k]), y)
 
-    def _echo(self, solved: Solved, k: int, found: Flaws) -> Flaws:
+    def _echo(self, solved: Solved, k: int, y: Array, found: Flaws) -> Flaws:
         wrong = solved[1].outliers[k, self._order]
         undone = found.added[k][LAG] if k in found.lag else 0
-        lag = plainest_lag(self._problem, self._order, self._repaired(solved, k), wrong, undone)
+        lag = plainest_lag(self._problem, self._order, y, wrong, undone)
         return Flaws.of(k, LAG, lag[1], lag=lag[0]) if lag else Flaws()
 
-    def _fitted(self, solved: Solved, k: int, found: Flaws) -> Flaws:
+    def _fitted(self, solved: Solved, k: int, y: Array, found: Flaws) -> Flaws:
         problem, solution = solved
-        y, e = self._repaired(solved, k), solution.residuals[k, self._order]
+        e = solution.residuals[k, self._order]
         # A lag that is known needs no proof. But its shape is not all known, nor its share exact.
         known = {LAG} if k in found.lag and not self._alike else set()
         if not (unit := float(np.abs(y).max())):

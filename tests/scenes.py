@@ -73,6 +73,12 @@ def noisy(measurements, rng, deviation=0.01):
     return replace(measurements, y=measurements.y + deviation * _draws(measurements, rng))
 
 
+def roundings(measurements, count, rng):
+    """So many copies that differ in the last digits of single precision."""
+    factors = 1 + 1e-7 * rng.standard_normal((count, *measurements.y.shape))
+    return [replace(measurements, y=measurements.y * own) for own in factors]
+
+
 def _draws(measurements, rng):
     y = measurements.y
     draws = rng.standard_normal(y.shape)

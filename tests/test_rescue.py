@@ -216,13 +216,23 @@ def test_edges_do_not_stand_in_for_waves_that_the_prior_rules_out():
     assert psnr(image, measurements, prior="cycle-spin") > linear - 1
 
 
-def test_a_few_honest_peaks_are_not_given_up_for_a_shorter_picture():
+@pytest.mark.hard
+def test_a_few_honest_peaks_are_not_given_up_for_a_shorter_picture(rng):
     image = scenes.targets()["dots"]
     clean = measure(image, operator="hadamard", ratio=0.15, seed=1)
+    noisy = scenes.noisy(clean, scenes.draws("dots", "hadamard"))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*could as well be errors")  # the case is a close one
-        assert psnr(image, scenes.noisy(clean, scenes.draws("dots", "hadamard"))) > 40
+        for rounded in (noisy, *scenes.roundings(noisy, 2, rng)):
+            assert psnr(image, rounded) > 40
 
 
 def test_a_dotted_ring_that_the_review_has_shaved_off_comes_back():
     assert psnr(*with_fault("rings_off", scenes.targets()["rings_off"], "gaussian", "lines")) > 40
+
+
+@pytest.mark.hard
+def test_a_smooth_photograph_is_not_given_to_edges_for_their_list_of_errors(rng):
+    image = scenes.picture("cell")
+    for rounded in scenes.roundings(corrupt(measure(image)), 4, rng):
+        assert psnr(image, rounded) > 48.5

@@ -1,7 +1,6 @@
 """Images of the size that single-pixel cameras give, where a few errors outweigh the picture."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -48,8 +47,7 @@ def test_a_small_target_comes_back(case, least):
 def test_small_rings_come_back_under_most_roundings(rng):
     """The last digit decides this review, and so does the processor. One in six gives 22 dB."""
     rings, faulty = with_fault(*drawn(24168, 32), "hadamard", "30% spikes", 0.5)
-    factors = 1 + 1e-7 * rng.standard_normal((7, *faulty.y.shape))
-    assert np.median([psnr(rings, replace(faulty, y=faulty.y * own)) for own in factors]) > 38
+    assert np.median([psnr(rings, own) for own in scenes.roundings(faulty, 7, rng)]) > 38
 
 
 @pytest.mark.hard

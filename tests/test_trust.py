@@ -233,3 +233,8 @@ def test_empty_rows_refute_what_the_fit_invents(rng):
     assert recovered(drawn(69)[1]) > 39
     with pytest.warns(lqla_cli.LqlaWarning, match="was believed"):
         assert recovered(np.indices((128, 128)).sum(axis=0) % 2 * 1.0) > 39
+
+
+@pytest.mark.parametrize(("number", "operator"), [(40005, "dct"), (40010, "hadamard")])
+def test_a_large_target_keeps_its_loud_rows_by_appeal_alone(number, operator):
+    assert psnr(*scenes.with_fault(*drawn(number, 512), operator, "10% spikes")) > 50

@@ -16,7 +16,7 @@ import numpy as np
 from lqla_cli.arrays import Array, energy, squares
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.field import Field, signs_like
-from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.model import EXACT, Model
 from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.threads import serial_blas
@@ -33,12 +33,8 @@ _HEAT = 0.4
 learned from the likeliest image alone only confirms it."""
 _ROUNDS, _MEMORY = 6, 0.9
 """In each step: of conjugate gradients; and how much the earlier random images count towards q."""
-_MEASURED = 0.6
-"""Rows that were not measured give way too, so a row meets only ratio/_MEASURED of q."""
 _CAUTION = 10.0
 """The odds are divided by this, since an error that gets in is harder to find than a lost value."""
-_EXACT = 1e3
-"""A weight at which a row is met in full, beside 1 for the prior."""
 _SETTLING = 6
 """Rounds of the trust model before there is an image, and the last steps, which have no heat."""
 
@@ -49,10 +45,9 @@ def is_worth_annealing(model: Model) -> bool:
 
 
 @serial_blas()
-def annealed(model: Model, y: Array, span: float, believed: Array, light: bool = False) -> Array:
-    """A picture of about this range, in channels, that keeps to the values that are `believed`.
-    One of `light` shuns negative pixels."""
-    fit, belief = _Posterior(model, y, light), believed.astype(np.float32)
+def annealed(model: Model, y: Array, span: float, believed: Array) -> Array:
+    """A picture of about this range, in channels, that keeps to the values that are `believed`."""
+    fit, belief = _Posterior(model, y, False), believed.astype(np.float32)
     for epsilon, heat in _schedule(0):
         fit.step(belief, epsilon * span, heat)
     return fit.x
@@ -63,8 +58,8 @@ def annealed_in_doubt(
     verdict: Verdict, span: float, start: tuple[Array, Array] | None, light: bool
 ) -> Array:
     """The same, with the values judged at each step. A `start` is an image to reheat, and the rows
-    that it believes."""
-    fit, judge = _Posterior(verdict.model, verdict.model.y, light), _Judge(verdict)
+    that it believes. A picture of `light` shuns negative pixels."""
+    fit, judge = _Posterior(verdict.model, verdict.model.y, light), _Judge(verdict.model)
     belief = judge.opening
     if start:
         fit.x, belief = start[0], start[1].astype(np.float32)
@@ -84,17 +79,13 @@ def _schedule(first: int) -> Iterator[tuple[float, float]]:
 class _Judge:
     """A trust model of its own, which is given two more shapes for the honest variance."""
 
-    def __init__(self, verdict: Verdict) -> None:
-        self._model = model = verdict.model
-        self._verdict = Verdict(model, hints=2)
-        if model.rows.dense:  # there only an appeal tells a picture's loud rows from a burst
-            self._verdict.vouched = verdict.vouched.copy()
-            self._verdict.reopen()
+    def __init__(self, model: Model) -> None:
+        self._model, self._verdict = model, Verdict(model, hints=2)
         blank = model.forward(model.flat_image())
         self._sizes = np.abs(model.residuals(blank)).astype(float)
         # The trust model learns its sizes and rates from the values alone, even before a reheating.
-        self.opening = np.where(self._sizes <= np.median(self._sizes), 1, 0.3)
-        """Its belief by then. The smaller half are believed at first."""
+        self.opening = np.ones(blank.shape)
+        """Its belief by then."""
         for _ in range(_SETTLING):
             self.opening = self.belief(blank, np.zeros(1), self.opening)
 
@@ -125,7 +116,8 @@ class _Posterior:
 
     def __init__(self, model: Model, y: Array, light: bool) -> None:
         self._model, self._y, self.x = model, y, np.array(model.to_channels(model.flat_image()))
-        self._rng, self._slack = np.random.default_rng(0), max(_MEASURED / model.ratio, 1)
+        self._rng, self._slack = np.random.default_rng(0), model.ratio**-0.5
+        """Rows that were not measured give way too, so a row meets only q over this."""
         self._light, families = light, model.rows.families
         count = 1 if families is None else np.bincount(families)[families]
         self._each = np.asarray(count / (1 + np.iscomplexobj(model.y)), np.float32)
@@ -163,7 +155,7 @@ class _Posterior:
         return Ax - self._unmixed(force) * (self._slack / q), 1 / q
 
     def _damped_odds(self, belief: Array) -> Array:
-        model, sure = self._model, np.float32(_EXACT)
+        model, sure = self._model, np.float32(EXACT)
         odds = np.minimum((belief + 1e-15) / (1 - belief + 1e-9) / (_CAUTION * self._slack), sure)
         odds[:, model.mean_row] = ~model.mean_lost[:, None] * sure**2
         self._odds = odds if self._odds is None else np.sqrt(odds * self._odds)
@@ -180,7 +172,7 @@ class _Posterior:
         """The energy of a random image in each row, and that of the rest in each cosine. A trace
         of what the rows see stays in the rest, so that it is never zero."""
         u = self._unmixed(image)
-        rest = squares(looks.spectrum(image - self._adjoint(u) * (1 - _EXACT**-0.5))).mean(axis=0)
+        rest = squares(looks.spectrum(image - self._adjoint(u) * (1 - EXACT**-0.5))).mean(axis=0)
         return squares(u).mean(axis=0), rest / (1 + np.iscomplexobj(image))
 
     def _forward(self, x: Array) -> Array:
@@ -191,7 +183,7 @@ class _Posterior:
 
     def _inverse(self, y: Array) -> Array:
         """(AAᴴ)⁻¹y."""
-        return (1 + _EXACT) * self._model.relax(y, _EXACT)
+        return (1 + EXACT) * self._model.relax(y, EXACT)
 
     def _unmixed(self, image: Array) -> Array:
         """How much of each row's pattern it holds."""

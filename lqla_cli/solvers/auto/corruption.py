@@ -103,10 +103,9 @@ def _fit(tally: Array, visible: Array, spare: Array, table: Array) -> None:
     lent = lones / (lones + 10 / outside) / 2
     novel, larger = (1 - lent) * max(4 / (inside + 4), _NOVEL), 0.0
     for size in range(BINS - 1, -1, -1):
-        run[size] = ((1 - lent - novel) * run[size] / (runs if runs else 1.0)) + lent * lone[
-            size
-        ] / (lones if lones else 1.0)
         larger += lone[size]
+        own = (1 - lent - novel) * run[size] / (runs if runs else 1.0)
+        run[size] = own + lent * lone[size] / (lones if lones else 1.0)
         table[LONE, size], table[RUN, size] = lone[size] / _WIDTH, run[size] / _WIDTH
         # Errors of a size not yet seen are about as common as those of a size seen just once.
         table[LONE_NOVEL, size], table[RUN_NOVEL, size] = rare / outside / SPAN, novel / SPAN

@@ -5,13 +5,13 @@ The threshold follows the error in rows that are held out, until that stops fall
 are used, the threshold comes down, and the last steps are averaged.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lqla_cli.arrays import Array, energy
 from lqla_cli.priors.base import Prior
-from lqla_cli.solvers.auto.messages import MessagePassing, is_flat
+from lqla_cli.solvers.auto.messages import MessagePassing
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.splitting import Fit
@@ -35,26 +35,16 @@ _HELD = 16
 """One in so many of a white operator's rows is held out."""
 _UNDERSTATED = 1.35
 """The noise's deviation over that of a quick fit's residuals, since the fit takes some of it in."""
-_FLAT_NOISE = 1.3
-"""A flat image has no texture to pass for noise, so its noise counts as this much of its upper
-bound. More suits plain shapes, and less keeps faint ones."""
-_TIE, _FLAT_LEAD = 1.02, 0.9
-"""For a flat image, the most held-out error at which the result counts, over the quick prior's.
-Under a white operator it has more to gain from the finishing steps than from a small lead here."""
+_FLAT_LEAD = 0.9
+"""For a flat image under a white operator, the most held-out error at which the result counts, over
+the quick prior's. It has more to gain from the finishing steps than from a small lead here."""
 _CHANCE = 2.0
 """Any other image is expected to gain, unless its error is greater by so many standard errors."""
-
-
-@dataclass(frozen=True)
-class _Pace:
-    stall: float
-    """The search ends when three steps lower the held-out error by less than this share."""
-    steps: int
-    """With all the rows."""
-
-
-_WHITE, _OTHER = _Pace(0.03, 12), _Pace(0.015, 30)
-"""A white operator's error spreads evenly over the image, where the prior soon removes it."""
+_STALL = 0.015
+"""The search ends when three steps lower the held-out error by less than this share."""
+_WHITE, _OTHER = 12, 30
+"""Steps with all the rows. A white operator's error spreads evenly over the image, where the prior
+soon removes it."""
 
 
 def by_messages(rounds: MessagePassing, tuned: Tuned, prior: type[Prior]) -> Tuned:
@@ -82,7 +72,6 @@ def by_validation(
     verdict, held = search.verdict, search.held
     if (errors := _errors(verdict, best.fit.x, held))[0] < _EXACT:
         return tuned
-    flat = is_flat(model.cropped(tuned.x)[0], float(errors[0]) / min(model.ratio, 1) ** 0.5)
     bound = noise_in(verdict, model.forward(tuned.x)).variances.mean()
     noise = np.minimum(_noise(verdict, best.fit.Ax, held), bound)
     walk = Walk(verdict, best.fit.x, noise / errors**2)
@@ -90,9 +79,7 @@ def by_validation(
     model.use(prior)
     found = replace(best, fit=Fit.at(model, stage.search()))
     before, after = search.errors([search.held_out(p) for p in (best, found)]).sum(axis=1)
-    if after <= (_TIE if flat else _by_chance(held) ** 2) * before and search.trace.left > 1:
-        if flat:
-            walk.noise = _FLAT_NOISE * bound / errors**2
+    if after <= _by_chance(held) ** 2 * before and search.trace.left > 1:
         error, misled = search.tested(found)
         return stage.result(found.fit.x, replace(tuned, fit_error=error, misled=misled))
     model.priors = priors
@@ -100,11 +87,9 @@ def by_validation(
 
 
 class _Stage:
-    def __init__(
-        self, verdict: Verdict, walk: Walk, held: Array, trace: Trace, pace: _Pace
-    ) -> None:
+    def __init__(self, verdict: Verdict, walk: Walk, held: Array, trace: Trace, steps: int) -> None:
         self._model, self._verdict, self._walk = verdict.model, verdict, walk
-        self._held, self._trace, self._pace = held, trace, pace
+        self._held, self._trace, self._steps = held, trace, steps
 
     def search(self) -> Array:
         """The best image without the held-out rows."""
@@ -114,7 +99,7 @@ class _Stage:
             self._step(self._model.priors.kind.name, _MOST, _HIGH, errors[-1])
             x = x + _NEWEST * (self._walk.x - x)
             errors.append(_errors(self._verdict, x, self._held))
-            stalled = k + 1 >= _FEWEST and errors[-1][0] >= (1 - self._pace.stall) * errors[-4][0]
+            stalled = k + 1 >= _FEWEST and errors[-1][0] >= (1 - _STALL) * errors[-4][0]
             if stalled or errors[-1][0] < _EXACT:
                 break
         return x
@@ -122,7 +107,7 @@ class _Stage:
     def result(self, found: Array, tuned: Tuned) -> Tuned:
         """`tuned`, with the image and the weights that all the rows give after the search."""
         model, verdict, walk = self._model, self._verdict, self._walk
-        errors, steps = _errors(verdict, found, self._held), self._trace.allows(self._pace.steps)
+        errors, steps = _errors(verdict, found, self._held), self._trace.allows(self._steps)
         walk.non_negative = self._is_non_negative(found)
         walk.seen[:], falling, x = True, int(_FALLING * steps), np.zeros_like(found)
         for k in range(steps):
@@ -139,7 +124,7 @@ class _Stage:
             gamma=gamma,
             limits=verdict.belief * np.maximum(limit, 2 * pulls),
             limit=float(np.median(limit[:, model.known])),
-            settled=steps == self._pace.steps,
+            settled=steps == self._steps,
             flat=False,
         )
 

@@ -1,8 +1,8 @@
 """The rival fits of a review, and the choice among them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -10,23 +10,22 @@ from lqla_cli.arrays import Array, energy
 from lqla_cli.solvers.auto import looks
 from lqla_cli.solvers.auto.annealing import is_worth_annealing
 from lqla_cli.solvers.auto.description import chance
-from lqla_cli.solvers.auto.model import Tuned
-from lqla_cli.solvers.auto.opinions import FIXED, Opinion, Stance, Trial
+from lqla_cli.solvers.auto.listing import SMALL
+from lqla_cli.solvers.auto.model import EXACT, Tuned
+from lqla_cli.solvers.auto.opinions import Opinion, Stance, Trial
 from lqla_cli.solvers.auto.variation import EDGES, TWO_LEVELS, Terms
 from lqla_cli.solvers.auto.verdict import Tie, Verdict
 
-_EXACT = Stance(FIXED, FIXED, EDGES)
+_EXACT = Stance(EXACT, EXACT, EDGES)
 _GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
 _LEVELS = _BOLD._replace(terms=TWO_LEVELS)
-_CLOSE, _REFUTED = 2.0, 4.0
-"""In multiples of `chance`. A rival that is longer by the first gets no further fit, and by the
-second no warning. A photograph's rivals all come close, and count only if they are shorter."""
+_REFUTED = 4.0
+"""In multiples of `chance`. A rival that is longer by so much gets no further fit, and no warning.
+A photograph's rivals all come close, and count only if they are shorter."""
 _MATTERS = 0.1
 """A change of the verdict is worth a new fit at this share of what is worth an appeal."""
-MUCH = 0.1
-"""The share of the picture's energy that is worth a review in any case."""
 _BRIEF = 0.3
 """In nats for each measurement. Flat regions take fewer, however many their levels, and a
 photograph with any detail takes more."""
@@ -48,12 +47,7 @@ class Debate:
         """Whether the scene may be regular. If it is `_simple`, it clearly is."""
         self.poor = (tuned.fit_error or 0) > looks.POOR
         """Whether the fit hides the scene's kind."""
-        # Held-out rows show what a fit misses, unless a few rejected ones may hold the picture.
-        # They are few, so their misses count twice.
-        error, found = tuned.fit_error, 0.0
-        if error is not None and not self.regular:
-            found = max(1 - 2 * error**2, 0)
-        self.trial = Trial(verdict, x, absent, found)
+        self.trial = Trial(verdict, x, absent)
         self.best, self._earlier = self.trial.first, earlier
         self._heard: list[Opinion] = []
         self._bar = np.inf
@@ -79,7 +73,8 @@ class Debate:
 
     def moves_much(self, rival: Opinion) -> bool:
         """By its verdict, and not just by being another kind of fit."""
-        return energy(self.trial.gaps(rival, self.trial.first)) > MUCH * looks.contrast(rival.x)
+        moved = energy(self.trial.gaps(rival, self.trial.first))
+        return moved > looks.MUCH * looks.contrast(rival.x)
 
     @cached_property
     def _first_gentle(self) -> Opinion:
@@ -118,7 +113,7 @@ class Debate:
         return True
 
     def by_levels(self) -> None:
-        self._challenge(_LEVELS)
+        self._hear(self.trial.opinion(self.best, _LEVELS))
 
     def by_annealing(self) -> None:
         """From a blank, which no earlier verdict misleads. Then from the best image, whose levels
@@ -126,7 +121,7 @@ class Debate:
         if not is_worth_annealing(self._model):
             return
         self._hear(self.trial.learned())
-        before = start = self.best
+        start = self.best
         for _ in range(_ROUNDS - 1):
             if looks.is_clean(self._model, self.best.x):
                 break
@@ -134,8 +129,6 @@ class Debate:
             if self._agrees(rival, start) or not self._is_close(rival):
                 break
             start = rival
-        if self._is_close(before):
-            self._defend(before, self.trial.learned_under)
         # A believed error shows in the end, but nothing learns what a rejected row holds. So the
         # cosines' image, which believes most, is reheated too.
         if self.best.annealed and not self.is_closed():
@@ -151,21 +144,10 @@ class Debate:
 
     def by_waves(self) -> None:
         if looks.has_peaks(self._model, self.best.x):
-            self._challenge(_WAVES)
-
-    def _challenge(self, stance: Stance) -> None:
-        before = self.best
-        self._hear(self.trial.opinion(before, stance))
-        self._defend(before, partial(self.trial.opinion, stance=stance, standing=True))
-
-    def _defend(self, before: Opinion, fit: Callable[[Opinion], Opinion]) -> None:
-        """A fit that suits the scene is short under any verdict, so one that it has overturned
-        gets that `fit` too."""
-        if not self._agrees(before):
-            self._hear(fit(before))
+            self._hear(self.trial.opinion(self.best, _WAVES))
 
     def _is_close(self, rival: Opinion) -> bool:
-        return rival.length < self.best.length + _CLOSE * chance(self.best.picture)
+        return rival.length < self.best.length + _REFUTED * chance(self.best.picture)
 
     def contested(self) -> Tie:
         """With the unrefuted rival that differs most."""
@@ -176,7 +158,7 @@ class Debate:
             gaps = self.trial.gaps(rival, best)
             # A regular scene's other rows follow those in dispute. A photograph's fits just differ.
             moved = _beside_contrast(rival.x, best.x) if regular else gaps
-            return Tie(energy(moved), int(np.sum(gaps > gaps.max() / 3)))
+            return Tie(energy(moved), int(np.sum(gaps > SMALL * gaps.max())))
 
         rivals = (own for own in self._heard if own.length < bar and not self._agrees(own))
         return max(map(tie, rivals), default=Tie())

@@ -12,7 +12,7 @@ from lqla_cli.arrays import Array
 from lqla_cli.priors.kinds import Kinds
 from lqla_cli.solvers.auto.channels import parts_of
 from lqla_cli.solvers.auto.looks import spectrum
-from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.model import GENTLE, Model
 from lqla_cli.threads import serial_blas
 
 PRECISION = 0.02
@@ -26,8 +26,6 @@ _WORTH = 0.5
 less the fewest errors."""
 _SHADES, _GRIDS = 256, 6
 """The bins of the histogram, and the draws of patches."""
-_MET = 10.0
-"""The curvature at which what a fit has missed is put back."""
 
 
 class Codes(NamedTuple):
@@ -66,7 +64,7 @@ def is_shorter(length: float, other: float) -> bool:
 def described(model: Model, x: Array, missed: Array, span: float) -> Codes:
     """`x` with what it has `missed` of the values, if it has as many free values as were
     measured."""
-    x = model.cropped(x + model.to_channels(model.least_squares(missed, _MET)))
+    x = model.cropped(x + model.to_channels(model.least_squares(missed, GENTLE)))
     planes = np.concatenate([parts_of(plane) for plane in x]) / np.float32(PRECISION * span)
     learned = sum(map(_by_levels, planes)), _by_kinds(planes)
     codes = *learned, nats(spectrum(planes), _COARSER), _by_edges(planes)

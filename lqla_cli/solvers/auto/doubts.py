@@ -7,13 +7,11 @@ import numpy as np
 from lqla_cli.arrays import Array, single, smallest, squares
 from lqla_cli.notices import notify
 from lqla_cli.sensing.base import Problem
-from lqla_cli.solvers.auto.looks import POOR, contrast, is_patterned, is_within_reach
+from lqla_cli.solvers.auto.looks import MUCH, POOR, contrast, is_patterned, is_within_reach
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.energy import rejected_energy
 from lqla_cli.solvers.solution import Solution
 
-_MUCH = 0.1
-"""The share of the data's energy that is worth a warning."""
 _AT_STAKE = 0.04
 """A tie matters if it moves the pixels by this share of the picture's peak, in the root mean
 square. Two rough fits of one good picture differ by less."""
@@ -47,7 +45,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     )
     thin = rejected if few or crowded or patterned else disputed
     stake, values = verdict.contested
-    if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > _MUCH:
+    if (lost := rejected_energy(problem, replace(solution, outliers=thin))) > MUCH:
         notify(
             f"{lost:.0%} of the data's energy was rejected on thin evidence, in "
             f"{_values(int(thin.sum()))}; a regular pattern in the scene looks the same, so "
@@ -65,7 +63,7 @@ def _about_pillars(verdict: Verdict, solution: Solution) -> None:
         return
     # After a review, pillars are known by their residuals, and may be small or overruled.
     held = squares(model.y[:, pillars] * ~verdict.rejected[:, pillars]).sum(axis=0)
-    pillars = pillars[held > _MUCH * contrast(solution.x / model.x_unit)]
+    pillars = pillars[held > MUCH * contrast(solution.x / model.x_unit)]
     if len(pillars) and model.rows.rank[pillars].min() >= _FINE:
         notify(
             "a large value at a fine frequency was believed, on thin evidence, as by --outliers "
@@ -95,7 +93,7 @@ def _about_saturation(verdict: Verdict) -> None:
     railed = np.zeros(model.y.shape, bool)
     railed.flat[model.rails.places] = True
     count, rank = len(model.rails.places), model.rows.rank
-    if rank is not None and railed[:, smallest(rank, CROWD)].mean() > _MUCH:
+    if rank is not None and railed[:, smallest(rank, CROWD)].mean() > MUCH:
         notify(
             f"{count} values look saturated, and the coarsest rows are among them; those hold "
             "most of the picture, so it is probably wrong: lower the gain, and measure again"

@@ -6,8 +6,8 @@ from lqla_cli.arrays import Array, energy, on_canvas, stable_order
 from lqla_cli.memory import give_back
 from lqla_cli.penalties import Weight
 from lqla_cli.solvers.admm import Admm, rho_bound, smooth_gradient
-from lqla_cli.solvers.auto.model import EXACT, Model, Tuned
-from lqla_cli.solvers.auto.noise import GENTLE, Noise
+from lqla_cli.solvers.auto.model import EXACT, GENTLE, Model, Tuned
+from lqla_cli.solvers.auto.noise import Noise
 from lqla_cli.solvers.auto.pace import quickest
 from lqla_cli.solvers.auto.repeats import pooled
 from lqla_cli.solvers.auto.verdict import Verdict

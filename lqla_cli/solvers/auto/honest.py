@@ -17,6 +17,8 @@ from lqla_cli.solvers.statistics import median, windows
 
 FLOOR = 1e-8
 """The least variance, for measurements of about unit size. Smaller errors harm no picture."""
+FAR = 3.0**2
+"""Three deviations, squared. An ordinary residual seldom lies further out."""
 WINDOW = 32
 """Neighbours that share a variance. More give a steadier one, but blur its changes."""
 _FREEDOM = {False: 4, True: 50}

@@ -17,6 +17,8 @@ _TALL = 60.0
 """A peak's energy over the geometric mean. Noise reaches that once in 20,000 frequencies."""
 POOR = 0.45
 """The `fit_error` from which the picture itself may be missing from the believed values."""
+MUCH = 0.1
+"""The share of a picture's energy that is worth a review or a warning in any case."""
 _NARROW = 0.1
 """The most rows in a narrow band, as a share of all."""
 _PLATEAU, _AT = 0.7, 0.025

@@ -26,6 +26,8 @@ from lqla_cli.solvers.trace import Trace
 _FREEDOMS = (6.0, 14.0, 80.0)
 """ψ is the belief times the score of a t with one of these, since small errors pass for honest."""
 _ALPHA_STEP = 1.25
+_DAMPING = 0.85
+"""The new r₂'s share in each round. With more, the rounds can oscillate."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,7 @@ class MessagePassing:
 
     def run(self, schedule: Schedule) -> Tuned:
         """The result of the last round that was about as good as any."""
-        errors, damping = [], 0.85
-        stall = 1 - schedule.stall * min(1, self.model.ratio / 0.4)
+        errors, stall = [], 1 - schedule.stall * min(1, self.model.ratio / 0.4)
         for k in range(self.trace.allows(schedule.rounds)):
             r1, back = self._back_project()
             if k in schedule.searches:
@@ -67,14 +68,12 @@ class MessagePassing:
             errors.append(math.hypot(*back.s) * (1 + 0.5 / self._rounds**2))
             if errors[-1] <= 1.05 * min(errors):
                 best, self.error = self._stationary_point(back, float(a[0])), errors[-1]
-            elif errors[-1] > 1.1 * min(errors):
-                damping = max(0.7 * damping, 0.2)
             stalled = k >= 2 and min(errors[-2:]) > stall * min(errors[:-2])
             if settled := change < 1e-6 or (stalled and k > max(schedule.searches, default=0)):
                 break
             self.model.adapt(x)
-            for c, share in enumerate(damping / (1 - a)):
-                r1[c] = blended((-share * a[c], r1[c]), (share, x[c]), (1 - damping, self.r2[c]))
+            for c, share in enumerate(_DAMPING / (1 - a)):
+                r1[c] = blended((-share * a[c], r1[c]), (share, x[c]), (1 - _DAMPING, self.r2[c]))
             self.r2 = r1
             del back  # or its limits would lie beside the next round's
         return replace(best, settled=settled, flat=is_flat(best.x[0], self.error))

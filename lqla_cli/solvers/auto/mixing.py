@@ -15,7 +15,7 @@ from lqla_cli.priors.wide_windows import WIDE
 from lqla_cli.priors.windows import SIDE
 from lqla_cli.solvers.auto.channels import parts_of, shrinkage_of
 from lqla_cli.solvers.auto.model import ROUGH, Model, Tuned
-from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
+from lqla_cli.solvers.auto.splitting import SOFTEST, STIFFEST, Fit
 from lqla_cli.solvers.auto.strength import limits_for
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import STRIP, strips
@@ -34,12 +34,12 @@ class _Course(NamedTuple):
 _NEAR, _FAR = _Course(20, 3.0, 0.0), _Course(30, 12.0, 0.55)
 """Rows that see all scales alike leave large structures open too, which the second course finds.
 Coarse rows pin those down, as does message passing, and then it is not worth its time."""
-_LAST, _HIGHEST = 0.6, 0.2
-"""The last threshold is this share of the `fit_error`, in deviations of the image, up to a cap."""
+_LAST = 0.6
+"""The last threshold is this share of the `fit_error`, in deviations of the image."""
 _EXACT = 0.005
 """With a smaller `fit_error`, the scene is made of Haar's steps, whatever it looks like."""
-_STIFFER, _STIFFEST = 1.3, 50.0
-"""A better prior can be fitted a little more closely; and the most curvature that is of use."""
+_STIFFER = 1.3
+"""A better prior can be fitted a little more closely."""
 _NARROWEST = 3
 """In an image fewer windows across, most overhang the border, and they gain nothing."""
 _TRIED, _KEPT = -0.9, -0.12
@@ -65,14 +65,14 @@ def mixed(verdict: Verdict, tuned: Tuned, trace: Trace) -> Tuned:
         prior.lean(lead)
     found = np.array([shrinkage_of(weighted).theta for weighted in tuned.penalties])
     fit, spread = Fit.at(model, tuned.x), start.std()
-    share = min(_LAST * error, _HIGHEST)
+    share = _LAST * error
     first, last = np.array([(share * course.reach) ** 0.5, share]) * spread / found[0]
     last = max(last, SOFTEST / tuned.gamma)  # in strong noise, a lower one would let that through
     factors = np.geomspace(max(first, 2 * last), last, steps)
     for factor, wide in zip(factors, np.linspace(course.wide, 0, steps), strict=True):
         for prior in each:
             prior.wide = float(wide)
-        gamma = float(min(_STIFFER * tuned.gamma * factor, _STIFFEST))
+        gamma = float(min(_STIFFER * tuned.gamma * factor, STIFFEST))
         penalties, before = model.at_thresholds(factor * found), fit.x
         y = verdict.repaired(fit.predicted, verdict.belief)
         fit = fit.plain_step(y, gamma, penalties)

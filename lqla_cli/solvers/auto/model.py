@@ -23,7 +23,10 @@ _LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
 ROUGH = 2.0
 """The pace beyond which a prior may give up a little quality for time."""
 EXACT = 1e3
-"""A curvature of the loss at which it is met in full, for all but the weakest directions."""
+"""A curvature or a price of the loss at which it is met in full, but in the weakest directions."""
+GENTLE = 10.0
+"""A curvature for putting back what a fit has missed. Orthonormal rows are met at any. With more, a
+nearly square matrix would drown the picture in the noise of its weakest directions."""
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lqla_cli.arrays import Array
-from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.model import GENTLE, Model
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import sample, stride_for
 
-GENTLE = 10.0
-"""The curvature of the least squares that a filter follows. Orthonormal rows are met at any. With
-more, a nearly square matrix would drown the picture in the noise of its weakest directions."""
 _ORDER = 4
 """Of the differences that pick out the finest detail."""
 _FLAT = 0.15

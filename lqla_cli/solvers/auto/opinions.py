@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy
-from lqla_cli.solvers.auto.annealing import annealed, annealed_in_doubt
+from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.annealing import annealed_in_doubt
 from lqla_cli.solvers.auto.channels import Priors
 from lqla_cli.solvers.auto.description import PRECISION, chance, described
 from lqla_cli.solvers.auto.light import is_light, troughs
@@ -17,6 +17,7 @@ from lqla_cli.solvers.auto.looks import (
     is_within_reach,
     span_of,
 )
+from lqla_cli.solvers.auto.model import EXACT
 from lqla_cli.solvers.auto.product import product
 from lqla_cli.solvers.auto.ripples import Ripples
 from lqla_cli.solvers.auto.simple import priors_for_waves
@@ -25,19 +26,12 @@ from lqla_cli.solvers.auto.variation import Terms, Variation
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import clip
 
-FIXED = 1e3
-"""A price at which a row is met exactly."""
 _OPEN = 0.75
 """The share of the steps before the errors found so far become cheap."""
 _SHAVED = 1 / 6
 """A rival shaves many values a little. The present verdict may too, by up to this share."""
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
-_CANCELLED = 0.04
-"""An error seldom leaves less than this share of its size. That takes a lost reading, which is a
-fault of its own kind."""
-_FREED = 0.01
-"""The share of the picture's energy that a product must win back, to be worth its fits."""
 _FAINT = 50.0
 """All pictures are described to one precision, so a fainter one is shorter, and a blank shortest.
 It gives back so many nats for each factor of e in its energy, down to that of one error."""
@@ -72,45 +66,41 @@ class Opinion:
 
 
 class Trial:
-    """Of the verdict that gave `x`. The `absent` rows are not on trial. `x` has `found` this share
-    of the picture's energy, or 0 if that is not known."""
+    """Of the verdict that gave `x`. The `absent` rows are not on trial."""
 
-    def __init__(self, verdict: Verdict, x: Array, absent: Array, found: float) -> None:
+    def __init__(self, verdict: Verdict, x: Array, absent: Array) -> None:
         self._verdict, self._model = verdict, (model := verdict.model)
         self.first = Opinion(model.to_channels(x), verdict.belief < 0.5, np.inf, 0)
         predicted = model.forward(x)
         e = model.residuals(predicted)
         suspects, self.absent = verdict.rejected & ~absent, absent
         self._size, self._large = np.quantile(np.abs(e[suspects]), [0.5, 0.9]).tolist()
-        self._y = predicted + clip(e, FIXED * self._size)
+        self._y = predicted + clip(e, EXACT * self._size)
         errors = np.abs(self._y - predicted) * self.first.rejected
         self.sizes = np.where(self.first.rejected, errors.clip(0, self._size), self._size)
         """What is at stake in each row."""
-        self._contrast, self._light = contrast(self.first.x) + 1e-30, is_light(self.first.x)
-        self._fullest = self._contrast / found if found else np.inf
-        """More energy than this earns nothing, or believed errors would pay their way."""
+        self._light = is_light(self.first.x)
         self.second = self._by_product(e)
         """Another verdict for the fits to start from."""
         self._span = span_of((self.second or self.first).x)
-        # Errors that were believed widen the range, and must not hide in a coarser description.
-        self._scale = min(self._span, self._size / x[0].size ** 0.5 / PRECISION)
+        # Errors that were believed widen the range, and must not hide in a coarser description. It
+        # is the large ones that count: at the precision of small ones, a picture is mostly noise.
+        self._scale = min(self._span, self._large / x[0].size ** 0.5 / PRECISION)
         # A value far larger than the errors that are known is the picture's.
         self.largest = _BEYOND * self._large
-        self._bounds = np.where(absent, FIXED * self._size, self.largest).astype(np.float32)
+        self._bounds = np.where(absent, EXACT * self._size, self.largest).astype(np.float32)
         self._prices = np.ones(e.shape, np.float32)
         agreed, self._split = (
             verdict.spread([trust.pairs.agreement == sign for trust in verdict.trusts], False)
             for sign in (1, -1)
         )
-        self._prices[agreed] = FIXED
-        self._prices[:, model.mean_row], self._prices[self.absent] = FIXED, 0
+        self._prices[agreed] = EXACT
+        self._prices[:, model.mean_row], self._prices[self.absent] = EXACT, 0
         # A bad line is a product too, so only lone suspects count as freed by one.
         lone = verdict.spread([trust.inside < 0.5 for trust in verdict.trusts], False)
         freed = self.first.rejected & ~(self.second or self.first).rejected & lone
         self._patterned = freed | is_patterned(model, e * suspects)
         self._own = np.maximum(self._bounds, _BEYOND * errors)
-        self._held = self._y - model.forward(model.flat_image())
-        """What each row holds of the picture."""
 
     def opinion(self, start: Opinion, stance: Stance, standing: bool = False) -> Opinion:
         """If `standing`, errors are free where `start` has them, and must be small elsewhere."""
@@ -127,17 +117,7 @@ class Trial:
     def learned(self, start: Opinion | None = None) -> Opinion:
         """By annealing, from a blank or from the `start`."""
         hot = (start.x, ~start.rejected) if start else None
-        x = annealed_in_doubt(self._verdict, self._span, hot, self._light)
-        return self._account_annealed(x)
-
-    def learned_under(self, ruling: Opinion) -> Opinion:
-        """By annealing from a blank, with that one's verdict fixed."""
-        model = self._model
-        x = annealed(model, model.y, self._span, ~ruling.rejected, self._light)
-        return self._account_annealed(x)
-
-    def _account_annealed(self, x: Array) -> Opinion:
-        model = self._model
+        model, x = self._model, annealed_in_doubt(self._verdict, self._span, hot, self._light)
         e = self._residuals(x)  # annealing knows no largest error
         x += model.to_channels(model.least_squares(e - clip(e, self._own)))
         return replace(self._account(x), annealed=True)
@@ -153,11 +133,11 @@ class Trial:
         if (x := toned(model, self._y, ~self.absent, self._span, self.largest)) is None:
             return None
         e = self._residuals(x)
-        wrong = self._wrong(e) & (self._prices < FIXED)
+        wrong = self._wrong(e) & (self._prices < EXACT)
         missed = e - clip(e, self._own) * wrong
         # Errors of new kinds would be the harmonics of some other regular scene.
         novel = self._novelties(wrong, sizes := np.abs(e))
-        if not explains(x, missed) or novel + self._cancelled(wrong, sizes) > 1:
+        if not explains(x, missed) or novel > 1:
             return None
         picture = described(model, x, missed, self._scale).length_with_edges
         rest = self._rest(x, wrong, sizes, novel) - chance(picture)  # so few numbers win a tie
@@ -178,7 +158,7 @@ class Trial:
         fitted = [product(model.rows.lines, y, own, self._size) for y, own in each]
         wrong = self._wrong((self._y - fitted) * used)
         freed = e * (first.rejected & ~wrong)
-        if energy(freed) < _FREED * self._contrast or wrong.sum() > first.rejected.sum():
+        if not freed.any() or wrong.sum() > first.rejected.sum():
             return None
         return replace(
             first, x=first.x + model.to_channels(model.least_squares(freed)), rejected=wrong
@@ -204,30 +184,26 @@ class Trial:
         rows, bounds = self._model.rows, self._bounds
         if isinstance(fit, Variation) and rows.frequency is not None and not rows.dense:
             # An error must cost less than what it would paint, and coarse rows paint few edges.
-            prices *= np.where(self._prices < FIXED, rows.frequency / (rows.frequency + 3), 1)
+            prices *= np.where(self._prices < EXACT, rows.frequency / (rows.frequency + 3), 1)
         if standing:
             prices[wrong], bounds = 0, np.where(wrong, self._own, _SHAVED * self.sizes)
-        weights, doubt = prices, self._large / 3
+        weights, doubt = prices, SMALL * self._large
         for k, threshold in enumerate(fit.thresholds):
             e = fit.misfit
             s = clip(e - clip(e, threshold * weights + 1e-20) if k else e * wrong, bounds)
             if k > _OPEN * len(fit.thresholds):
                 sizes, doubt = np.abs(s), 0
-                prices[sizes > 0.99 * bounds] = FIXED**2
+                prices[sizes > 0.99 * bounds] = EXACT**2
                 weights = prices / (1 + (sizes / (SMALL * self._size)) ** 2)
             fit.step(threshold, e - s, doubt)
 
     def _rest(self, x: Array, wrong: Array, sizes: Array, novel: int) -> float:
         x, tried = self._model.cropped(x), wrong & ~self.absent
-        faintness = -_FAINT * np.log1p(min(contrast(x), self._fullest) / self._size**2)
+        faintness = -_FAINT * np.log1p(contrast(x) / self._size**2)
         darkness = troughs(x) if self._light else 0
         # Erasing a pattern saves in proportion to the ratio, as a picture's length does.
         patterned = self._model.ratio * np.sum(tried & self._patterned)
         return faintness + darkness + listed(sizes[tried], novel + patterned)
-
-    def _cancelled(self, wrong: Array, sizes: Array) -> int:
-        """The errors that would have left next to nothing in their rows."""
-        return int(np.sum(wrong & ~self.absent & (np.abs(self._held) < _CANCELLED * sizes)))
 
     def _novelties(self, wrong: Array, sizes: Array) -> int:
         """The faults of kinds not yet seen."""

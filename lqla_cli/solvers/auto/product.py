@@ -35,7 +35,7 @@ def product(lines: tuple[Array, ...], y: Array, used: Array, size: float) -> Arr
 def _regressed(line: Array, y: Array, used: Array, factor: Array, scale: float) -> Array:
     """For each line, the number whose product with `factor` gives its values."""
     weights = used * doubting(y - _voted(line, y, used, factor, scale)[line] * factor, scale)
-    exposure = _sums(line, weights * squares(factor)) + (scale / 10) ** 2
+    exposure = _sums(line, weights * squares(factor)) + 1e-6
     return _sums(line, weights * y * factor.conj()) / exposure
 
 

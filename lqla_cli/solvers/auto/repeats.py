@@ -11,7 +11,7 @@ from lqla_cli.arrays import Array, stable_order
 from lqla_cli.compiled import helper, kernel
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
-from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, density, gaussian_quantile
+from lqla_cli.solvers.auto.honest import FAR, FLOOR, WINDOW, density, gaussian_quantile
 from lqla_cli.solvers.auto.posterior import ABSORBED, CALM, LONE, MASKED, PEAK, RUN
 from lqla_cli.threads import in_threads, spans
 
@@ -42,7 +42,7 @@ class Pairs:
             self.own, self.variance = self.own[:0], np.inf
             return
         z = gaps / self.variance + FLOOR
-        self.agreement[self.own] = np.where(z < 9, 1, -1)
+        self.agreement[self.own] = np.where(z < FAR, 1, -1)
         area = (z * self.variance) ** (parts / 2)
         self._gaps = np.array(
             [gaps, density(z, parts, 4) / area, c.stands_out(z / 4) / area], np.float32

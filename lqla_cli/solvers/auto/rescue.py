@@ -82,16 +82,6 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
     return best._replace(textured=True) if regular or best is proof else None
 
 
-def refitted(verdict: Verdict, proof: Lead) -> Lead:
-    """The review's fits may pass a scene's finest parts off as small errors. With its verdict
-    fixed, edges have to explain them."""
-    if proof.waves or not looks.is_within_reach(verdict.model):
-        return proof
-    rescue = _Rescue(verdict, proof.x)
-    rescue.by_variation(EDGES)
-    return rescue.best or proof
-
-
 def stands_beside(verdict: Verdict, lead: Lead, other: Array) -> bool:
     """Whether the `lead` is as good as the `other` image, which the model's priors have made."""
     span = looks.span_of(verdict.model.to_channels(other))
@@ -106,7 +96,7 @@ class _Rescue:
 
     def __init__(self, verdict: Verdict, now: Array) -> None:
         self._verdict, self._model = verdict, (model := verdict.model)
-        self._believed = (verdict.belief > 0.5) | verdict.mended
+        self._believed = verdict.belief > 0.5
         self._y = verdict.repaired(model.forward(now), verdict.belief)
         shown = model.to_channels(now)
         self.span, self._light = looks.span_of(shown), is_light(shown)
@@ -118,7 +108,8 @@ class _Rescue:
 
     def hear(self, lead: Lead) -> None:
         codes, best = self._described(lead.x), self._shortest
-        oddness = self._listed(lead.x) - self._listed_now
+        # Thousands of errors differ by more than the pictures do, and must not win for one.
+        oddness = max(self._listed(lead.x) - self._listed_now, 0)
         if self.best and self.best.annealed and lead.waves:
             wins = codes.recurs_as_well_as(best)
         else:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.auto import looks
-from lqla_cli.solvers.auto.debate import MUCH, Debate
+from lqla_cli.solvers.auto.debate import Debate
 from lqla_cli.solvers.auto.doubts import CROWD
 from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.rescue import Lead
@@ -98,7 +98,7 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
         return True
     # A regular scene's honest peaks are rejected by the hundred. Noise has none of their size, and
     # neither paints a pattern nor keeps to a few frequencies.
-    signs = errors.sum() > MUCH * contrast and looks.is_crowded(model, suspects, errors)
+    signs = errors.sum() > looks.MUCH * contrast and looks.is_crowded(model, suspects, errors)
     if not signs and looks.is_within_reach(model):
         large = np.quantile(errors, 0.9) ** 0.5 > looks.span_of(x)
         misled = (tuned.fit_error or 0) > 1  # it predicts worse than a blank

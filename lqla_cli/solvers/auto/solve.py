@@ -32,7 +32,7 @@ from lqla_cli.solvers.auto.mixing import mixed
 from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
-from lqla_cli.solvers.auto.rescue import Lead, refitted, rescued, stands_beside
+from lqla_cli.solvers.auto.rescue import Lead, rescued, stands_beside
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.tuners import ByMessages, ByValidation, Tuner
@@ -151,7 +151,7 @@ def _reconsidered(
         simple = (any_prior and proof.toned) if proof.waves else has_few_levels(model, proof.x)
         if resumable and simple:
             verdict.judge(model.forward(proof.x))
-            return tuned, refitted(verdict, proof)
+            return tuned, proof
         start = coarse_band(proof.x) if isinstance(tuner, ByMessages) else proof.x
         verdict.judge(model.forward(start))
         model.use(model.priors.kind)

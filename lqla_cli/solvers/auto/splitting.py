@@ -15,7 +15,9 @@ from lqla_cli.solvers.auto.model import Model
 
 SOFTEST = 2.0
 """The curvature γ that every fit starts with. It suits noisy data, and is quick to converge."""
-_RELAXATION, _PLAIN_RELAXATION = 1.4, 1.8
+STIFFEST = 50.0
+"""The most that is of use, even for noiseless data."""
+_RELAXATION, PLAIN_RELAXATION = 1.4, 1.8
 _STILL = 4e-4
 """The relative change at which an image stands still."""
 
@@ -57,7 +59,7 @@ class Fit:
     def plain_step(self, y: Array, gamma: float, penalties: list[Weighted]) -> "Fit":
         """A longer one, with Ax for `predicted`. Rows that are fed that are slow to let go of what
         they hold, but cannot oscillate."""
-        return self._advanced(y, gamma, penalties, _PLAIN_RELAXATION)[0]
+        return self._advanced(y, gamma, penalties, PLAIN_RELAXATION)[0]
 
     def _advanced(
         self, y: Array, gamma: float, penalties: list[Weighted], relaxation: float

@@ -33,6 +33,9 @@ _TIGHT = 0.35
 """A fit is tight when its squared residuals are below this share of the held-out ones."""
 _LEAD = 1.002
 """How much each step must lower the held-out error for the search to go on."""
+_FALL, _PATIENCE, _MOST = 0.9, 10, 150
+"""Of a descent: the factor on the levels at each step, the steps with no gain that end it, and its
+most steps."""
 _ROUNDS = 30
 """The fewest steps on folds. The coarse rows' predictions take about so many to settle."""
 _LOWEST = 1e-3
@@ -40,15 +43,11 @@ _LOWEST = 1e-3
 
 
 @dataclass(frozen=True)
-class Descent:
-    stage: str
-    fall: float
-    """The factor on the levels at each step."""
-    patience: int
-    """Steps with no gain before it ends."""
-    most: int
+class Stage:
+    name: str
     judging: float = 0.0
     """The level below which the verdict follows the fit."""
+    most: int = _MOST
 
 
 @dataclass(frozen=True)
@@ -107,17 +106,17 @@ class Search:
             levels = np.maximum(levels * 0.85, noise)
         return max(_USEFUL[1] * levels[0], first.levels[0] / 20)
 
-    def descend(self, point: Point, descent: Descent) -> Point:
+    def descend(self, point: Point, stage: Stage) -> Point:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
         best, first, residuals, model = point, point.levels, [], self._model
         steps, too_high = np.zeros((2, len(first)), int)
         depths, stride, trusts = [0.0], 1.0, self.verdict.trusts
         optimisms = [trust.optimism for trust in trusts]
-        for k in range(self.trace.allows(descent.most)):
-            point = replace(point, levels=first * descent.fall ** depths[k])
-            point, _ = self._step(point, descent, self._used)
+        for k in range(self.trace.allows(stage.most)):
+            point = replace(point, levels=first * _FALL ** depths[k])
+            point, _ = self._step(point, stage, self._used)
             if (stride < 2 and model.pace < 2) or k % 2 == 0:
-                self._hear(point, descent, self._used)
+                self._hear(point, stage, self._used)
             e = model.residuals(point.fit.Ax)
             residuals.append(e[:, self.held])
             errors, noise, tight = self.errors(residuals), self._noise(e), self._is_tight(e)
@@ -129,27 +128,23 @@ class Search:
                 best, optimisms = point.to_resume(), [trust.optimism for trust in trusts]
             lead = _LEAD ** (model.pace * np.array(depths))[:, None]
             since = depths[k] - depths[(errors * lead).argmin(axis=0).max()]
-            if (
-                tight and since >= descent.patience / model.pace**0.5
-            ) or point.levels.max() < _LOWEST:
+            if (tight and since >= _PATIENCE / model.pace**0.5) or point.levels.max() < _LOWEST:
                 break
             model.adapt(point.fit.x)
             if model.pace > 1:
                 fair = self.verdict.belief[:, self.held] > 0.5
                 before = energy(residuals[-2][fair]) if k else np.inf
-                stride = next_stride(
-                    stride, model.pace, descent.fall, before, energy(residuals[k][fair])
-                )
+                stride = next_stride(stride, model.pace, _FALL, before, energy(residuals[k][fair]))
             depths.append(depths[k] + stride)
             if tight and not model.priors.kind.exact:  # to a true prox only the weight counts
                 # A threshold below the image's error lets that error through. From there on, the
                 # same fall in weight comes from a stiffer loss.
                 wanted = SOFTEST * _USEFUL[0] * float(noise[0] / point.levels[0])
-                most = min(point.gamma / descent.fall**stride, _STIFFEST)
+                most = min(point.gamma / _FALL**stride, _STIFFEST)
                 point = replace(point, gamma=min(max(wanted, point.gamma), most))
         for trust, optimism in zip(trusts, optimisms, strict=True):
             trust.optimism = optimism  # that of a closer fit would let errors pass for noise
-        return replace(best, levels=first * descent.fall ** np.take(depths, steps))
+        return replace(best, levels=first * _FALL ** np.take(depths, steps))
 
     def errors(self, residuals: list[Array]) -> Array:
         """`(steps, components)`, from each step's held-out residuals: their negative log
@@ -188,15 +183,13 @@ class Search:
         return Tuned(x, penalties, gamma, limits, limit, error, still, misled=misled)
 
     def _settle(self, best: Point, judging: bool) -> tuple[Point, bool]:
-        point, stage = (
-            best,
-            Descent("settling", 1, 0, round(100 / self._model.pace**3), np.inf if judging else 0),
-        )
+        point, most = best, round(100 / self._model.pace**3)
+        stage = Stage("settling", np.inf if judging else 0, most)
         everything, stillness = np.ones_like(self._used), Stillness(best.fit.x)
         steps = self.trace.allows(stage.most)
         for k in range(steps):
             # A higher threshold at first lets the rows that were held out reshape the image.
-            point = replace(point, levels=best.levels * 1.25 ** max(min(3, stage.most - 1) - k, 0))
+            point = replace(point, levels=best.levels * 1.25 ** max(min(3, most - 1) - k, 0))
             point, change = self._step(point, stage, everything)
             self._hear(point, stage, everything)
             if stillness.reached(point.fit.x, change):
@@ -219,16 +212,16 @@ class Search:
             return point
         return Point(point.fit, np.maximum(point.levels, least), _QUIET_GAMMA)
 
-    def _step(self, point: Point, descent: Descent, used: Array) -> tuple[Point, float]:
+    def _step(self, point: Point, stage: Stage, used: Array) -> tuple[Point, float]:
         verdict, fit = self.verdict, point.fit
         y = verdict.repaired(fit.predicted, verdict.belief * used)
         fit = fit.step(y, point.gamma, point.penalties())
-        change = self.trace.record(descent.stage, descent.most, point.fit.x, fit.x)
+        change = self.trace.record(stage.name, stage.most, point.fit.x, fit.x)
         return Point(fit, point.levels, point.gamma), change
 
-    def _hear(self, point: Point, descent: Descent, used: Array) -> None:
+    def _hear(self, point: Point, stage: Stage, used: Array) -> None:
         """Let the verdict follow the fit, if that is close enough."""
-        if point.levels[0] < descent.judging:
+        if point.levels[0] < stage.judging:
             least = self._model.unresolved(point.levels[0] * point.gamma / SOFTEST)
             self.verdict.judge(point.fit.predicted, least, used, probing=used is self._used)
 

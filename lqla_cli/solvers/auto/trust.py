@@ -21,7 +21,7 @@ from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
 from lqla_cli.solvers.auto.dark import Dark
-from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, Honest
+from lqla_cli.solvers.auto.honest import FAR, FLOOR, WINDOW, Honest
 from lqla_cli.solvers.auto.posterior import (
     CALM,
     MASKED,
@@ -159,7 +159,7 @@ class Trust:
         exactly. So a row that holds next to nothing refutes it, and misses by its own value."""
         far = np.flatnonzero(power > _INVENTED * self._envelope)
         values = squares(e[far] + predicted[far]) + np.float32(FLOOR**1.5)
-        empty = (values < 9 * self.variance[far]) & (9 * values < power[far])
+        empty = (values < FAR * self.variance[far]) & (FAR * values < power[far])
         errors[far[empty]] = values[empty]
 
     def _as_if_unseen(self, errors: Array, seen: Array) -> Array:
@@ -172,8 +172,8 @@ class Trust:
             return errors
         used, z = (self._ordinary + np.float32(FLOOR)) * seen, errors / self.variance
         if tested:
-            self._unseen = float((np.minimum(z[~seen], 9) * held).sum() / count)
-        estimated = (np.minimum(z * self.optimism, 9) * used).sum() / used.sum()
+            self._unseen = float((np.minimum(z[~seen], FAR) * held).sum() / count)
+        estimated = (np.minimum(z * self.optimism, FAR) * used).sum() / used.sum()
         optimism = min(max(self.optimism * float(self._unseen / estimated), 1), 1e4)
         if tested:
             self.optimism = optimism
@@ -226,12 +226,10 @@ class Trust:
 
     def novelties(self, accused: Array, sizes: Array) -> int:
         """How many faults that have not been seen it takes to give these rows errors of these
-        sizes. A run is one fault, however long, and may reach beyond where it was seen. But rows
-        that are vouched for have proved to be no run."""
+        sizes. A run is one fault, however long. But rows that are vouched for have proved to be no
+        run."""
         order, strange = self.runs.order, accused & ~self._seen_alone(sizes**2)
-        reach = np.ones(min(WINDOW, len(accused)))
-        near = np.convolve(self.inside[order] > 0.5, reach, "same") > 0
-        places = np.flatnonzero((strange & ~self.vouched)[order] & ~near)
+        places = np.flatnonzero((strange & ~self.vouched)[order])
         lengths = np.bincount(np.cumsum(np.diff(places, prepend=-np.inf) > _GAP))
         return int(np.where(lengths < c.SHORTEST, lengths, 1).sum() + self.vouched[strange].sum())
 

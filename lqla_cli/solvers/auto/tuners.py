@@ -14,7 +14,7 @@ from lqla_cli.solvers.auto.model import Tuned
 from lqla_cli.solvers.auto.rescue import Lead
 from lqla_cli.solvers.auto.simple import described_under, priors_for_patches
 from lqla_cli.solvers.auto.splitting import Fit
-from lqla_cli.solvers.auto.strength import Descent, Point, Search
+from lqla_cli.solvers.auto.strength import Point, Search, Stage
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.trace import Trace
 
@@ -55,9 +55,9 @@ class ByValidation:
         self._search = Search(verdict, trace)
 
     def first(self, start: Array) -> Tuned:
-        descent = Descent("tuning", 0.9, 10, 150, self._search.rehearse(start))
+        stage = Stage("tuning", self._search.rehearse(start))
         with self._search.verdict.holding():
-            best = self._search.descend(self._search.start(start), descent)
+            best = self._search.descend(self._search.start(start), stage)
         if self._model.pace == 1:  # no other prior carries on from a quick search
             self._best = best
         return self._search.result(best, judging=True)
@@ -88,7 +88,7 @@ class ByValidation:
         level = (_RESUMING if searching else _STAYING) * span_of(x[:1])
         point = Point(Fit.at(model, x), np.full(len(x), level))
         if searching:
-            point = search.descend(point, Descent("resuming", 0.9, 10, 60))
+            point = search.descend(point, Stage("resuming"))
         return search.result(point, judging=False), point, model.priors
 
     def refine(self, tuned: Tuned, prior: type[Prior]) -> Tuned:
@@ -100,7 +100,7 @@ class ByValidation:
         model.use(prior)
         model.adapt(best.fit.x)
         start = Point(best.fit, 8 * best.levels)
-        return search.result(search.descend(start, Descent(prior.name, 0.85, 6, 60)), False)
+        return search.result(search.descend(start, Stage(prior.name)), False)
 
 
 Tuner = ByMessages | ByValidation

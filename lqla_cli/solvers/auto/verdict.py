@@ -9,6 +9,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.auto.dark import Dark
+from lqla_cli.solvers.auto.honest import FAR
 from lqla_cli.solvers.auto.looks import levels_of, may_be_blurred
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.repeats import pooled
@@ -44,8 +45,7 @@ class Verdict:
         self.contested = Tie()
         self.ruling: Array | None = None
         """Beliefs that are final, once a review has changed them."""
-        self.mended = self._estimated = np.zeros_like(self.vouched)
-        """Rows that a review has rejected, though most of each one's value is the picture's."""
+        self._estimated = np.zeros_like(self.vouched)
         self._estimates, self._largest = np.zeros(0, model.y.dtype), 0.0
         self.darks = [Dark(y[model.known], self._rows, model.dark) for y in model.y]
         self._hints, self._holding = hints, False
@@ -58,7 +58,6 @@ class Verdict:
         alone = pooled(witnesses, witnesses, self.model.rows) < 0.5
         self._estimated = alone & (np.abs(errors) < largest)
         self._estimates, self._largest = values[self._estimated], largest
-        self.mended = self._estimated & (np.abs(values) > largest)
         self.vouched = believed & (self.vouched | (self.belief < 0.5))
         self.belief = self.ruling = believed.astype(np.float32)
         self.reopen()
@@ -160,7 +159,7 @@ class Verdict:
     def stakes(self) -> tuple[Array, float]:
         """The squared residuals, and the sum of them that matters beside the honest ones."""
         errors = self.spread([trust.errors for trust in self.trusts], 0)
-        honest = np.minimum(errors, 9 * self.variance) * self.belief
+        honest = np.minimum(errors, FAR * self.variance) * self.belief
         return errors, _WORTH * float(honest.sum(dtype=float))
 
     def suspects(self, lone: bool) -> Array:

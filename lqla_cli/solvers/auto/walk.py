@@ -9,6 +9,7 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.splitting import PLAIN_RELAXATION, STIFFEST
 from lqla_cli.solvers.auto.verdict import Verdict
 
 _SOFTEST, _STIFFENING = 0.25, 0.45
@@ -16,13 +17,8 @@ _SOFTEST, _STIFFENING = 0.25, 0.45
 error's variance over the noise's. More keeps faint texture, and noise too."""
 _BY_RATIO = 0.35
 """The power of the ratio by which γ falls: more rows put more of their noise before the prior."""
-_STIFFEST = 100.0
-"""The γ of noiseless data."""
-_RELAXATION = 1.7
 _UNJUDGED = 2
 """Steps before what the prior takes away has built up."""
-_DOUBTFUL = 0.02
-"""With less belief than this, a row is not worth a weight."""
 
 
 class Walk:
@@ -30,7 +26,7 @@ class Walk:
 
     def __init__(self, verdict: Verdict, x: Array, noise: Array) -> None:
         self._verdict, self._model = verdict, verdict.model
-        self.noise = noise
+        self._noise = noise
         self.x = self._p = x
         self.seen = np.ones(self._model.y.shape[1], bool)
         """The rows that are fitted."""
@@ -38,9 +34,9 @@ class Walk:
 
     def gammas(self, factor: float) -> list[float]:
         """For each component, the curvature of the loss at a threshold of `factor` times s."""
-        gammas = _SOFTEST + _STIFFENING * (1 / self.noise.clip(1e-9, 1) - 1)
+        gammas = _SOFTEST + _STIFFENING * (1 / self._noise.clip(1e-9, 1) - 1)
         gammas *= factor**2 / min(self._model.ratio, 1) ** _BY_RATIO
-        return [min(float(gamma), _STIFFEST) for gamma in gammas]
+        return [min(float(gamma), STIFFEST) for gamma in gammas]
 
     def step(self, factor: float, errors: Array) -> None:
         model, gammas, thresholds = self._model, self.gammas(factor), factor * errors
@@ -53,7 +49,7 @@ class Walk:
         x = model.denoise(r, model.at_thresholds(thresholds))[0]
         self._review(x, r, float(np.mean(errors**2)))
         self.x = without_negatives(model, x) if self.non_negative else x
-        self._p = self._p + _RELAXATION * (self.x - self._p - push)
+        self._p = self._p + PLAIN_RELAXATION * (self.x - self._p - push)
 
     def _misfit(self, Ap: Array, spread: float) -> Array:
         """What the loss acts on. `spread` is the variance that it allows an honest row."""
@@ -73,7 +69,7 @@ class WhiteWalk(Walk):
         """A row's chance of an error adds to its variance."""
         belief, squares = self._verdict.belief, self._verdict.stakes()[0]
         shares = spread / (spread + (1 - belief) * squares)
-        return self._model.residuals(Ap) * (shares * ((belief > _DOUBTFUL) & self.seen))
+        return self._model.residuals(Ap) * (shares * self.seen)
 
     def _review(self, x: Array, r: Array, variance: float) -> None:
         """Without a row, Ax would give way by some multiple of what the prior takes there. It is

@@ -32,7 +32,7 @@ class Zeros:
         fits = falloff(standing, self._parts, self._freedom)
         clear = stands_out(standing.astype(float) / 4) * self._open
         share = len(self.doubted) / np.count_nonzero(self._open)
-        lost = min((clear[self.doubted].sum() + 10 * share) / (clear.sum() + 10), share)
+        lost = min((clear[self.doubted].sum() + share) / (clear.sum() + 1), share)
         lost = max(lost, share - self._exact)
         honest = fits[self.doubted] * min((share - lost) / (fits[self._open].mean() + FLOOR), 1)
         return honest / (honest + lost)

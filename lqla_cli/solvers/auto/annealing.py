@@ -55,11 +55,11 @@ def annealed(model: Model, y: Array, span: float, believed: Array) -> Array:
 
 @serial_blas()
 def annealed_in_doubt(
-    verdict: Verdict, span: float, start: tuple[Array, Array] | None, light: bool
+    model: Model, span: float, start: tuple[Array, Array] | None, light: bool
 ) -> Array:
     """The same, with the values judged at each step. A `start` is an image to reheat, and the rows
     that it believes. A picture of `light` shuns negative pixels."""
-    fit, judge = _Posterior(verdict.model, verdict.model.y, light), _Judge(verdict.model)
+    fit, judge = _Posterior(model, model.y, light), _Judge(model)
     belief = judge.opening
     if start:
         fit.x, belief = start[0], start[1].astype(np.float32)

@@ -117,7 +117,7 @@ class Trial:
     def learned(self, start: Opinion | None = None) -> Opinion:
         """By annealing, from a blank or from the `start`."""
         hot = (start.x, ~start.rejected) if start else None
-        model, x = self._model, annealed_in_doubt(self._verdict, self._span, hot, self._light)
+        x = annealed_in_doubt(model := self._model, self._span, hot, self._light)
         e = self._residuals(x)  # annealing knows no largest error
         x += model.to_channels(model.least_squares(e - clip(e, self._own)))
         return replace(self._account(x), annealed=True)

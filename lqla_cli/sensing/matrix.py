@@ -188,10 +188,13 @@ class BlockOperator(ImageOperator):
         return float((spectra * np.outer(down, across) ** 2).sum() / spectra.sum())
 
     def describe(self) -> Rows:
-        support = self._patterns.supports()
-        if np.median(support) > min(_FEW, self._patterns.shape[0] / 4) or self._overlap[0] > 1:
-            return Rows(neighbours=AS_STORED, alike=self._patterns.count if self._random else 1)
+        support, count = self._patterns.supports(), self._patterns.count
         blocks = self._blocks[0] * self._blocks[1]
+        if np.median(support) > min(_FEW, self._patterns.shape[0] / 4) or self._overlap[0] > 1:
+            if not self._random:
+                return Rows(neighbours=AS_STORED)
+            numbers = np.arange(blocks, dtype=np.min_scalar_type(blocks)).repeat(count)
+            return Rows(neighbours=AS_STORED, alike=count, blocks=numbers)
         return Rows(support=np.tile(support.clip(1), blocks).astype(np.float32))
 
     @property

@@ -46,6 +46,8 @@ class Rows:
     alike: int = 1
     """How many `neighbours` at a time are random patterns on the same pixels. Their honest errors
     are Gaussian, with one variance."""
+    blocks: Array | None = None
+    """For such patterns, the number of each row's block."""
 
     @cached_property
     def repeats(self) -> Repeats:
@@ -75,6 +77,7 @@ class Rows:
             self.gratings,
             lines=tuple(line[kept] for line in self.lines),
             alike=self.alike,
+            blocks=picked(self.blocks),
         )
 
 

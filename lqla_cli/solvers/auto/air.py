@@ -47,13 +47,14 @@ def heard_in_air(verdict: Verdict, x: Array) -> Array:
         return x
     fitted, change = model.forward(x), np.zeros_like(model.y)
     verdict.belief = verdict.belief.copy()
+    lone = verdict.spread([trust.inside < 0.5 for trust in verdict.trusts], False)
     for k, (y, trust) in enumerate(zip(model.y, verdict.trusts, strict=True)):
-        wrong, settled = verdict.rejected[k], np.zeros(len(y), bool)
+        wrong, settled = verdict.rejected[k] | ~model.problem.measured, np.zeros(len(y), bool)
         values = np.where(wrong, fitted[k], y)
         for _ in range(_ROUNDS):
             kept = model.problem.operator.adjoint((values - fitted[k])[None])[0]
             air = _Air(model, model.to_channels(x)[k] + kept, values)
-            rows, predicted, accused = air.overruled(trust, y, wrong, settled)
+            rows, predicted, accused = air.overruled(trust, y, wrong, settled, lone[k])
             values[rows], wrong[rows] = np.where(accused, predicted, y[rows]), accused
             if settled[rows].all():
                 break
@@ -80,11 +81,12 @@ class _Air:
         """For each row on trial, what a unit of its value adds to the excess of all rows."""
 
     def overruled(
-        self, trust: Trust, y: Array, wrong: Array, settled: Array
+        self, trust: Trust, y: Array, wrong: Array, settled: Array, lone: Array
     ) -> tuple[Array, Array, Array]:
         """The rows whose values cannot stand, their predictions, and which of them are errors.
-        Errors that the air has `settled` before are only predicted afresh."""
-        spikes, lone = trust.sizes.table[c.LONE], trust.inside < 0.5
+        Errors that the air has `settled` before are only predicted afresh. Only `lone` rows,
+        which lie in no run, are tried."""
+        spikes = trust.sizes.table[c.LONE]
         standing, eligible = np.flatnonzero(settled & wrong), lone & ~settled
         self._summon(standing, eligible, wrong, spikes)
         if self._look_past(spikes):
@@ -192,7 +194,7 @@ class _Air:
         if self._columns:
             rows, errors, widening = self._trial()
             sizes[rows] += np.abs(errors) ** 2 / widening
-        self._honest.see(sizes, np.zeros_like(sizes), sizes < 0)
+        self._honest.see(sizes, np.zeros_like(sizes), none := sizes < 0, none)
         self._honest.start(sizes)
         return self._honest.variance(0)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from lqla_cli.arrays import Array, smallest, squares
 from lqla_cli.sensing.rows import Rows
-from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, falloff
+from lqla_cli.solvers.auto.honest import FLOOR, falloff
+from lqla_cli.solvers.auto.neighbours import WINDOW
 from lqla_cli.solvers.auto.posterior import SPURIOUS
 from lqla_cli.solvers.auto.zeros import MOST_LOST
 from lqla_cli.solvers.statistics import sample

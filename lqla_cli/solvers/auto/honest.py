@@ -12,15 +12,14 @@ import numpy as np
 
 from lqla_cli.arrays import Array, smallest
 from lqla_cli.compiled import kernel
-from lqla_cli.sensing.rows import Order, Rows
-from lqla_cli.solvers.statistics import median, windows
+from lqla_cli.sensing.rows import Rows
+from lqla_cli.solvers.auto.neighbours import WINDOW, Neighbours, neighbours_of
+from lqla_cli.solvers.statistics import median
 
 FLOOR = 1e-8
 """The least variance, for measurements of about unit size. Smaller errors harm no picture."""
 FAR = 3.0**2
 """Three deviations, squared. An ordinary residual seldom lies further out."""
-WINDOW = 32
-"""Neighbours that share a variance. More give a steadier one, but blur its changes."""
 _FREEDOM = {False: 4, True: 50}
 """Of the t, by `Rows.dense`. More freedom is a lighter tail, and so a stricter judge."""
 _QUANTILE = 0.38
@@ -42,10 +41,10 @@ class Honest:
     def __init__(self, rows: Rows, count: int, parts: int, hints: int = 0) -> None:
         self.parts, self.freedom, self._dense = parts, _FREEDOM[rows.dense], rows.dense
         # The quantile of n Gaussian residuals tells their variance as well as n/4 squares would.
-        self.freedom = max(self.freedom, min(rows.alike, WINDOW) // 4)
+        self.freedom = max(self.freedom, min(rows.alike // 4, _FREEDOM[True]))
         if hints and not rows.dense:
             self.freedom //= 2  # a guess at a variance is itself far off now and then
-        self._neighbours = rows.neighbours if count >= WINDOW else None
+        self._neighbours = neighbours_of(rows, count) if count >= WINDOW else None
         self._rows, self._count = rows, count
         self._sample = np.arange(0, count, count // _SAMPLE | 1)
         if count > _SAMPLE and rows.frequency is not None and rows.rank is not None:
@@ -62,7 +61,8 @@ class Honest:
         self._all = self._fixed_shapes(slice(None)) if count <= _PIECE else None
         self._weights = np.zeros(0)
         self._ordinary = 0.0
-        self._local, self._loud = np.zeros(0, np.float32), np.zeros(0, bool)
+        self._local: Array = np.zeros(0, np.float32)
+        self._loud = np.zeros(0, bool)
 
     def _fixed_shapes(self, own: Array | slice) -> Array:
         """Those that follow from the description of these rows."""
@@ -89,40 +89,43 @@ class Honest:
         return total
 
     def see(
-        self, errors: Array, predicted: Array, vouched: Array, hints: Array | None = None
+        self,
+        errors: Array,
+        predicted: Array,
+        vouched: Array,
+        swept: Array,
+        hints: Array | None = None,
     ) -> None:
-        """Take the shapes that change from these residuals and predictions."""
+        """Take the shapes that change from these residuals and predictions. `swept` is true for
+        the rows that lie in runs."""
         if hints is not None:
             self._changing[: len(hints)] = hints
         elif not self._dense:
             self._changing[0] = predicted
         if self._neighbours is not None:
-            self._see_windows(errors, predicted, vouched, self._neighbours)
+            self._see_windows(errors, predicted, vouched, swept, self._neighbours)
         self._sampled[self._fixed :] = self._changing.take(self._sample, axis=1)
 
-    def _see_windows(self, errors: Array, predicted: Array, vouched: Array, order: Order) -> None:
-        rank = int(_QUANTILE * WINDOW)
-        local = np.partition(windows(errors[order], WINDOW), rank, axis=1)[:, rank]
-        self._local = local = local / np.float32(gaussian_quantile(_QUANTILE, self.parts))
-        self._ordinary = self._ordinary or _LOUD * float(np.quantile(local, 0.8)) + FLOOR
-        explained = windows(predicted[order], WINDOW).mean(axis=1) / 4
-        self._loud = (local > self._ordinary) & (local > explained)
-        self._loud &= ~windows(vouched[order], WINDOW).any(axis=1)
-        self._changing[-1] = self._by_row(local * ~self._loud)
+    def _see_windows(
+        self, errors: Array, predicted: Array, vouched: Array, swept: Array, windows: Neighbours
+    ) -> None:
+        unit = np.float32(gaussian_quantile(_QUANTILE, self.parts))
+        self._local = local = windows.quantiles(errors, _QUANTILE, swept) / unit
+        if not self._ordinary:  # a few blocks cannot tell what is usual
+            each = Neighbours(windows.order, self._count).quantiles(errors, _QUANTILE, swept)
+            self._ordinary = _LOUD * float(np.quantile(each / unit, 0.8)) + FLOOR
+        explained = windows.sums(predicted) / windows.sizes / 4
+        self._loud = (local > self._ordinary) & (local > explained) & (windows.sums(vouched) == 0)
+        self._changing[-1] = windows.by_row(local * ~self._loud)
 
     def stretches(self) -> tuple[Array, Array]:
         """For each row, the number of its stretch of windows that are too loud to be believed
         unheard, or 0; and the variance that it would have there."""
-        if self._neighbours is None:
+        if (windows := self._neighbours) is None:
             return np.zeros(self._count, int), np.zeros(self._count)
         jumps = np.abs(np.diff(np.log(self._local), prepend=0)) > math.log(_LOUD)
         numbers = np.cumsum(jumps | ~self._loud) * self._loud
-        return self._by_row(numbers), self._by_row(self._local)
-
-    def _by_row(self, by_window: Array) -> Array:
-        values = np.empty(self._count, by_window.dtype)
-        values[self._neighbours] = by_window.repeat(WINDOW)[: len(values)]
-        return values
+        return windows.by_row(numbers), windows.by_row(self._local)
 
     def start(self, errors: Array) -> None:
         """Fit the weights as if the residuals were Cauchy, since none is known to be wrong yet."""

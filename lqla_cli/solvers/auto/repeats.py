@@ -11,7 +11,8 @@ from lqla_cli.arrays import Array, stable_order
 from lqla_cli.compiled import helper, kernel
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
-from lqla_cli.solvers.auto.honest import FAR, FLOOR, WINDOW, density, gaussian_quantile
+from lqla_cli.solvers.auto.honest import FAR, FLOOR, density, gaussian_quantile
+from lqla_cli.solvers.auto.neighbours import WINDOW
 from lqla_cli.solvers.auto.posterior import ABSORBED, CALM, LONE, MASKED, PEAK, RUN
 from lqla_cli.threads import in_threads, spans
 

@@ -158,5 +158,7 @@ def _may_be_stuck(model: Model, tuned: Tuned, regular: bool) -> bool:
     """Whether the search may have ended on the blur of a simple scene."""
     if regular:
         return not looks.is_clean(model, tuned.x)
-    blurred = (tuned.fit_error or 0) > _SOUND and looks.may_be_blurred(model, tuned.x)
+    # The held-out rows of a few hard blocks pass for errors, and so are missing from `fit_error`.
+    untested = model.rows.blocks is not None and not looks.is_clean(model, tuned.x)
+    blurred = (untested or (tuned.fit_error or 0) > _SOUND) and looks.may_be_blurred(model, tuned.x)
     return blurred or looks.is_hidden(model, tuned.fit_error)

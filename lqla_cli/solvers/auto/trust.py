@@ -21,7 +21,8 @@ from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
 from lqla_cli.solvers.auto.dark import Dark
-from lqla_cli.solvers.auto.honest import FAR, FLOOR, WINDOW, Honest
+from lqla_cli.solvers.auto.honest import FAR, FLOOR, Honest
+from lqla_cli.solvers.auto.neighbours import WINDOW
 from lqla_cli.solvers.auto.posterior import (
     CALM,
     MASKED,
@@ -80,7 +81,8 @@ class Trust:
         chances = (_PEAKS * coarseness).clip(2 / m, 0.5)  # the finest rows share a peak or two
         self._peaks = Peaks(chances, 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
         zeros, self._dark = Zeros(y, rows, self.honest.freedom), dark
-        self._step = zeros.step
+        self.step = zeros.step
+        """That of a coarse converter, or 0."""
         self._doubt(zeros)
         self._agreed = self.pairs.agreement > 0
         self.belief = self._ordinary = self.variance = np.ones(m, np.float32)
@@ -109,7 +111,7 @@ class Trust:
         For rows that the fit has `seen`, `e` is only an estimate, and errs on the small side.
         While `probing`, such a row may hide a far larger error, and is left out to find out.
         """
-        errors, power, least = squares(e), squares(predicted), least + self._step**2
+        errors, power, least = squares(e), squares(predicted), least + self.step**2
         errors += np.float32(FLOOR**1.5)
         if seen is not None:
             errors = self._as_if_unseen(errors, seen)
@@ -120,7 +122,7 @@ class Trust:
             # An edge or a point can put such a row off by the whole brightness of the picture.
             brightest = np.quantile(sample(power / support), 0.99)
             self._envelope = np.float32(max(brightest, FLOOR)) * support
-        self.honest.see(errors, power, self.vouched, hints)
+        self.honest.see(errors, power, self.vouched, self.inside > 0.5, hints)
         if not self._rounds:
             self._start(power, least)
         self.honest.fit(errors, self._ordinary)

@@ -5,7 +5,8 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.rows import Rows
 from lqla_cli.solvers.auto.corruption import stands_out
-from lqla_cli.solvers.auto.honest import FLOOR, WINDOW, falloff
+from lqla_cli.solvers.auto.honest import FLOOR, falloff
+from lqla_cli.solvers.auto.neighbours import neighbours_of
 
 MOST_LOST = 0.4
 """Where a larger share of the values are zero, the scene or the converter made them so."""
@@ -47,8 +48,8 @@ def _ties(y: Array) -> float:
 def _scattered(zero: Array, rows: Rows) -> Array:
     """Whether a zero in each row would be one of a scattered few."""
     cells = sum((kind << k for k, kind in enumerate(rows.kinds)), np.zeros(len(zero), int))
-    if rows.neighbours is not None:
-        cells[rows.neighbours] = np.arange(len(zero)) // WINDOW
+    if windows := neighbours_of(rows, len(zero)):
+        cells = windows.by_row(np.arange(len(windows.sizes)))
     counts = np.bincount(cells)
     few = np.bincount(cells, zero) <= MOST_LOST * counts + np.sqrt(counts)
     # A symmetry that empties one kind of row leaves zeros among the others too.

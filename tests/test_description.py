@@ -69,7 +69,7 @@ def test_nonlocal_keeps_a_texture_from_annealing(rng):
 
 
 @pytest.mark.hard
-def test_a_wedge_is_not_taken_for_a_ramp_whose_harmonics_errors_have_cancelled():
+def test_a_wedge_is_not_taken_for_a_ramp():
     wedge = scenes.targets()["wedge"]
     with warnings.catch_warnings(action="ignore", category=LqlaWarning):  # fewer steps come close
         assert psnr(*scenes.with_fault("wedge", wedge, "hadamard", "10% spikes")) > 45
@@ -77,3 +77,9 @@ def test_a_wedge_is_not_taken_for_a_ramp_whose_harmonics_errors_have_cancelled()
 
 def test_a_wedge_of_many_levels_is_reviewed_and_gets_no_false_edges():
     assert psnr(*scenes.with_fault(*drawn(6376), "hadamard", "30% spikes")) > 38
+
+
+def test_a_mild_shading_adds_no_levels_but_a_ramp_is_a_picture():
+    ramp = np.linspace(0, 1, 64) * np.ones((64, 1))
+    assert codes(STAR + 0.3 * ramp).levels == pytest.approx(codes(STAR).levels, rel=0.1)
+    assert codes(ramp).levels > 3 * codes(STAR).levels

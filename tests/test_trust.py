@@ -1,5 +1,6 @@
 """Honest pictures are kept, and faults are caught: the quick part of benchmarks/trust.py."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -238,3 +239,28 @@ def test_empty_rows_refute_what_the_fit_invents(rng):
 @pytest.mark.parametrize(("number", "operator"), [(40005, "dct"), (40010, "hadamard")])
 def test_a_large_target_keeps_its_loud_rows_by_appeal_alone(number, operator):
     assert psnr(*scenes.with_fault(*drawn(number, 512), operator, "10% spikes")) > 50
+
+
+@pytest.mark.parametrize("operator", ["hadamard", "fourier"])
+@pytest.mark.parametrize("name", ["checker", "stripes"])
+def test_a_pattern_without_its_mean_is_not_erased(name, operator, rng):
+    image = scenes.regular(64)[name] / 255 - 0.5
+    result = recover(scenes.noisy(measure(image, operator=operator), rng))
+    assert np.std(result.image - image) < 0.01
+
+
+@pytest.mark.hard
+def test_a_wild_value_does_not_upset_the_review():
+    image, faulty = scenes.with_fault("star", scenes.targets(64)["star"], "hadamard", "30% spikes")
+    y = faulty.y.copy()
+    y[500] = 1e12
+    with warnings.catch_warnings(action="ignore", category=lqla_cli.LqlaWarning):
+        assert psnr(image, replace(faulty, y=y)) > psnr(image, faulty) - 4
+
+
+@pytest.mark.parametrize(
+    ("noise", "least"), [({"noise": "bitflip"}, 45), ({"noise": "gmm", "snr": 5}, 32)]
+)
+def test_errors_of_every_size_are_not_forced_into_the_picture(noise, least):
+    image = drawn(90003, 64)[1]
+    assert psnr(image, corrupt(measure(image, operator="hadamard"), seed=3, **noise)) > least

@@ -59,7 +59,7 @@ def annealed_in_doubt(
 ) -> Array:
     """The same, with the values judged at each step. A `start` is an image to reheat, and the rows
     that it believes. A picture of `light` shuns negative pixels."""
-    fit, judge = _Posterior(model, model.y, light), _Judge(model)
+    fit, judge = _Posterior(model, model.y * ~model.wild, light), _Judge(model)
     belief = judge.opening
     if start:
         fit.x, belief = start[0], start[1].astype(np.float32)

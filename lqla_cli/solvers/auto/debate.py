@@ -21,7 +21,7 @@ _GENTLE, _BOLD = Stance(0.75, 2, Terms(0.45, light=1)), Stance(2, 4, EDGES)
 """At a low price honest peaks stay out, and at a high one a crowd of errors gets in."""
 _COSINES, _WAVES = Stance(0.5, 1, Terms(2, edges=False)), Stance(0.5, 0.75, None)
 _LEVELS = _BOLD._replace(terms=TWO_LEVELS)
-_REFUTED = 4.0
+REFUTED = 4.0
 """In multiples of `chance`. A rival that is longer by so much gets no further fit, and no warning.
 A photograph's rivals all come close, and count only if they are shorter."""
 _MATTERS = 0.1
@@ -109,6 +109,7 @@ class Debate:
         shaved = self.best is not standing or stance is not _EXACT
         if shaved and looks.has_few_levels(model, self.best.x):
             # The shavings blur its image, and the search goes on from that.
+            self.best = trial.with_shavings(self.best)
             self.best = replace(self.best, x=self._described(self.best).x)
         return True
 
@@ -147,12 +148,12 @@ class Debate:
             self._hear(self.trial.opinion(self.best, _WAVES))
 
     def _is_close(self, rival: Opinion) -> bool:
-        return rival.length < self.best.length + _REFUTED * chance(self.best.picture)
+        return rival.length < self.best.length + REFUTED * chance(self.best.picture)
 
     def contested(self) -> Tie:
         """With the unrefuted rival that differs most."""
         best, regular = self.best, self.regular
-        bar = best.length + (regular or self.poor) * _REFUTED * chance(best.picture)
+        bar = best.length + (regular or self.poor) * REFUTED * chance(best.picture)
 
         def tie(rival: Opinion) -> Tie:
             gaps = self.trial.gaps(rival, best)

@@ -11,8 +11,9 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.priors.kinds import Kinds
 from lqla_cli.solvers.auto.channels import parts_of
-from lqla_cli.solvers.auto.looks import spectrum
+from lqla_cli.solvers.auto.looks import span_of, spectrum
 from lqla_cli.solvers.auto.model import GENTLE, Model
+from lqla_cli.solvers.statistics import sample
 from lqla_cli.threads import serial_blas
 
 PRECISION = 0.02
@@ -26,6 +27,8 @@ _WORTH = 0.5
 less the fewest errors."""
 _SHADES, _GRIDS = 256, 6
 """The bins of the histogram, and the draws of patches."""
+_PIXELS, _FITS = 2048, 8
+"""The shading is fitted to about so many, so many times."""
 
 
 class Codes(NamedTuple):
@@ -66,8 +69,8 @@ def described(model: Model, x: Array, missed: Array, span: float) -> Codes:
     measured."""
     x = model.cropped(x + model.to_channels(model.least_squares(missed, GENTLE)))
     planes = np.concatenate([parts_of(plane) for plane in x]) / np.float32(PRECISION * span)
-    learned = sum(map(_by_levels, planes)), _by_kinds(planes)
-    codes = *learned, nats(spectrum(planes), _COARSER), _by_edges(planes)
+    levels = sum(min(_by_levels(own), _by_levels(own - _shading(own))) for own in planes)
+    codes = levels, _by_kinds(planes), nats(spectrum(planes), _COARSER), _by_edges(planes)
     return Codes(*(own * _WORTH * model.ratio / len(planes) for own in codes))
 
 
@@ -87,6 +90,21 @@ def _by_levels(plane: Array) -> float:
     counts, ends = np.histogram(plane.astype(float), _SHADES)
     near = (1 + (ends[1:, None] - ends[1:]) ** 2) ** -2
     return float(-counts @ np.log(near @ counts / plane.size))
+
+
+def _shading(plane: Array) -> Array:
+    """A parabola along each axis, by robust regression. Uneven light spreads a scene's levels, and
+    it must not pay to flatten that by rejecting the coarsest rows. With half the range or more, it
+    is the picture itself, and none."""
+    down, across = (np.vander(np.linspace(-1, 1, side), 3) for side in plane.shape)
+    i, j = np.divmod(sample(np.arange(plane.size), _PIXELS), plane.shape[1])
+    terms, values = (down[i, :, None] * across[j, None]).reshape(len(i), -1), plane[i, j]
+    weighted = terms.T
+    for _ in range(_FITS):
+        factors = np.linalg.lstsq(weighted @ terms, weighted @ values)[0]
+        weighted = terms.T / (1 + (values - terms @ factors) ** 2)
+    shading = down @ factors.reshape(3, 3) @ across.T
+    return shading * (2 * np.ptp(shading) < span_of(plane))
 
 
 def _by_kinds(planes: Array) -> float:

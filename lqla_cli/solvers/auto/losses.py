@@ -41,8 +41,9 @@ def may_have_lost_readings(first: Outcome) -> bool:
 def has_lost_readings(first: Outcome, rival: Outcome) -> bool:
     """The `rival` has left them out. That shortens a simple scene, but gives a photograph its
     detail back. So the values that are found missing count too."""
-    # A blank is always short. But lost readings hold no energy, so none can go with them.
-    if 2 * looks.contrast(rival.x) < looks.contrast(first.x):
+    # A blank is always short. But lost readings hold no energy, so little goes or comes with them.
+    less, more = sorted(looks.contrast(own.x) for own in (first, rival))
+    if more > 2 * less:
         return False
     model = first.verdict.model
     span = looks.span_of(model.to_channels(first.x))

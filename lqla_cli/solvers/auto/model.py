@@ -20,6 +20,10 @@ from lqla_cli.solvers.statistics import clip, mean_levels, sample
 
 _LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
 """Bounds on `leverage`. Too much of it makes a row that is left out oscillate."""
+_WILD = 10.0
+"""In multiples of the mean row. A dim, small scene's ordinary errors can reach several."""
+_BARE = 2.0
+"""The coarsest rows hold only noise, if they are under so many times the usual size."""
 ROUGH = 2.0
 """The pace beyond which a prior may give up a little quality for time."""
 EXACT = 1e3
@@ -71,7 +75,11 @@ class Model(Operator):
         """How many of a careful search's steps each step stands for."""
         self.rails = Rails(problem.y, credulous)
         self._normalise()
-        self.bounds = self._largest_honest()
+        light = np.abs(self._levels[:, 0]) * self._pixels**0.5
+        self.bounds = np.maximum(light, implied := self._implied_bounds(light))
+        """For each channel, the largest honest value: the mean row of an image without negative
+        pixels, or what the other rows imply for it."""
+        self._wild = np.where(light > implied, _WILD * light, np.inf)[:, None]
         self.penalty, self._weight = penalty.in_units(self.x_unit)
         if isinstance(penalty, Folded) and penalty.lam is None:
             self.penalty = penalty
@@ -110,17 +118,20 @@ class Model(Operator):
         self._levels = single(levels / self.y_unit)
         self._mixing = principal_axes((self.y - self._levels * response)[:, known])
 
-    def _largest_honest(self) -> Array:
-        """For each channel: the mean row of an image without negative pixels, or what the other
-        rows imply for it."""
+    def _implied_bounds(self, light: Array) -> Array:
         sizes, rank = np.abs(self.y[:, self.known]), self.rows.rank
         if rank is None or self.rows.dense:
-            sizes = 4 * self._pixels**0.5 * sample(sizes)
-        else:
-            coarsest = smallest(rank[self.known], 32)
-            sizes = 2 * sizes[:, coarsest] * rank[self.known][coarsest] ** ENVELOPE
-        implied = [np.median(own[own > 0]) if own.any() else 0 for own in sizes]
-        return np.maximum(np.abs(self._levels[:, 0]) * self._pixels**0.5, implied)
+            return _medians(4 * self._pixels**0.5 * sample(sizes))
+        coarsest = sizes[:, rows := smallest(rank[self.known], 32)]
+        implied = _medians(2 * coarsest * rank[self.known][rows] ** ENVELOPE)
+        # A signed pattern has no mean and nothing coarse, so nothing bounds its peaks.
+        bare = (light < implied) & (_medians(coarsest) < _BARE * _medians(sample(sizes)))
+        return np.where(bare & ~self.mean_lost, np.maximum(implied, sizes.max(axis=1)), implied)
+
+    @property
+    def wild(self) -> Array:
+        """The values that are far beyond any that a scene of light could give."""
+        return np.abs(self.y) > self._wild
 
     def _ones(self) -> Array:
         dtype = np.complex64 if self.problem.operator.complex_image else np.float32
@@ -253,3 +264,8 @@ class Model(Operator):
 
     def _scaled(self, y: Array) -> Array:
         return y if self._gain == 1 else y * (1 / self._gain)
+
+
+def _medians(sizes: Array) -> Array:
+    """For each channel, of those that are not zero."""
+    return np.array([np.median(own[own > 0]) if own.any() else 0 for own in sizes])

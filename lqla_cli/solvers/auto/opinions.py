@@ -13,6 +13,7 @@ from lqla_cli.solvers.auto.light import is_light, troughs
 from lqla_cli.solvers.auto.listing import SMALL, listed
 from lqla_cli.solvers.auto.looks import (
     contrast,
+    has_few_levels,
     is_patterned,
     is_within_reach,
     span_of,
@@ -32,6 +33,9 @@ _SHAVED = 1 / 6
 """A rival shaves many values a little. The present verdict may too, by up to this share."""
 _BEYOND = 1.3
 """An error may be so many times as large as nine in ten of those that are known."""
+_EVEN, _REACH = 1.6, 4
+"""If those reach beyond so many times their median, the sizes have a tail. It goes on by this power
+of the excess. With more, a picture's own peaks pass for errors."""
 _FAINT = 50.0
 """All pictures are described to one precision, so a fainter one is shorter, and a blank shortest.
 It gives back so many nats for each factor of e in its energy, down to that of one error."""
@@ -87,7 +91,8 @@ class Trial:
         # is the large ones that count: at the precision of small ones, a picture is mostly noise.
         self._scale = min(self._span, self._large / x[0].size ** 0.5 / PRECISION)
         # A value far larger than the errors that are known is the picture's.
-        self.largest = _BEYOND * self._large
+        self._tail = max(self._large / self._size / _EVEN, 1) ** _REACH
+        self.largest = self._large * max(_BEYOND, self._tail)
         self._bounds = np.where(absent, EXACT * self._size, self.largest).astype(np.float32)
         self._prices = np.ones(e.shape, np.float32)
         agreed, self._split = (
@@ -142,6 +147,14 @@ class Trial:
         picture = described(model, x, missed, self._scale).length_with_edges
         rest = self._rest(x, wrong, sizes, novel) - chance(picture)  # so few numbers win a tie
         return Opinion(x, wrong, picture, rest, priors_for_waves(model, x), toned=True)
+
+    def with_shavings(self, own: Opinion) -> Opinion:
+        """Errors with a tail of large ones have small ones too, which a final verdict would keep.
+        Only a picture of a few levels can tell those."""
+        if self._tail == 1 or not has_few_levels(self._model, own.x):
+            return own
+        shaved = np.abs(self._residuals(own.x)) > SMALL * self.sizes * max(1 / self._tail, SMALL)
+        return replace(own, rejected=own.rejected | (shaved & ~self.absent))
 
     def gaps(self, one: Opinion, other: Opinion) -> Array:
         """Between their values, in the rows that they judge differently."""

@@ -22,7 +22,7 @@ _UNEVEN = 4.0
 _VISIBLE = 1e-3
 """The share of the picture's energy that makes one error worth a review."""
 _EASIER = 10.0
-"""Among rows that are all alike, it takes so many times as much."""
+"""It takes so many times as much among rows that are all alike, or of the largest error."""
 
 
 def reviewed(verdict: Verdict, tuned: Tuned) -> Lead | None:
@@ -65,7 +65,7 @@ def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
             debate.by_annealing()
         if regular and not debate.is_closed():
             debate.by_waves()
-    best = debate.best
+    best = debate.trial.with_shavings(debate.best)
     if not best.toned:
         verdict.contested = debate.contested()
     finished = debate.is_closed()
@@ -91,6 +91,9 @@ def _in_doubt(verdict: Verdict, tuned: Tuned, suspects: Array) -> bool:
     )
     contrast = looks.contrast(model.cropped(x))
     if np.median(errors) > _VISIBLE * _EASIER**alike * contrast:
+        return True
+    possible = errors[errors < (2 * model.bounds.max()) ** 2]
+    if not model.rows.dense and possible.max(initial=0) > _VISIBLE * _EASIER * contrast:
         return True
     # A few errors cannot vouch for each other. In a sharp scene, one fine row stands for many.
     few = len(errors) < CROWD and errors.sum() > matters

@@ -28,6 +28,13 @@ class Tie(NamedTuple):
     """The large ones that it judges otherwise."""
 
 
+class Lapses(NamedTuple):
+    """The `rows` that the search suspected of one, and all that it `rejected`."""
+
+    rows: Array
+    rejected: Array
+
+
 class Verdict:
     """`belief` and `variance` are `(channels, m)`. A row with no measurement is never believed.
     `judge` is to get so many `hints` of that shape."""
@@ -43,6 +50,7 @@ class Verdict:
         """Rows of runs that seemed to, whether or not that was proved."""
         self.belief = self.variance = np.ones(model.y.shape, np.float32)
         self.contested = Tie()
+        self.lapses: Lapses | None = None
         self.ruling: Array | None = None
         """Beliefs that are final, once a review has changed them."""
         self._estimated = np.zeros_like(self.vouched)
@@ -121,9 +129,10 @@ class Verdict:
 
     @property
     def absent(self) -> Array:
-        """The rows that show no error's size: with no value, only a bound, or a lost one."""
+        """The rows that show no error's size: with no value, only a bound, a lost one, or one so
+        wild that it tells nothing of the others."""
         model = self.model
-        absent = ~model.problem.measured | (self.belief < 0.5) & self.small
+        absent = ~model.problem.measured | (self.belief < 0.5) & (self.small | model.wild)
         absent.flat[model.rails.places] = True
         absent[np.ix_(model.mean_lost, model.mean_row)] = True
         return absent

@@ -88,6 +88,7 @@ def _draws(measurements, rng):
 
 
 FAULTS = ("10% spikes", "30% spikes", "bursts", "10% zeros", "lines")
+LAPSES = ("stuck bursts", "dark bursts", "dimmed bursts", "offset bursts")
 
 
 def struck(measurements, fault, rng, size=None):
@@ -95,10 +96,11 @@ def struck(measurements, fault, rng, size=None):
 
     Errors are 1.5 to 4.5 in units of the image, or else `size` deviations of the values. The first
     value is spared: for a spectrum it is the mean, which no other row sees. "10% dark" readings are
-    lost, and hold noise of 0.01.
+    lost, and hold noise of 0.01, as do stuck and dark bursts. Dimmed ones keep 0.4 of their values.
+    "Cauchy" errors have a median size of 0.5.
     """
     y, rows, m = measurements.y, measurements.rows, len(measurements.rows)
-    if fault == "bursts":
+    if "bursts" in fault:
         starts = rng.integers(m - m // 136, size=6)
         wrong = np.isin(np.arange(m), starts[:, None] + np.arange(m // 136))
     elif fault == "lines":
@@ -113,6 +115,15 @@ def struck(measurements, fault, rng, size=None):
     errors = -y if "zeros" in fault else sizes * np.sign(_draws(measurements, rng))
     if "dark" in fault:
         errors = 0.01 * _draws(measurements, rng) - y
+    before = np.maximum.accumulate(np.arange(m) * ~wrong)
+    if "stuck" in fault:
+        errors = 0.01 * _draws(measurements, rng) + y[before] - y
+    elif "dimmed" in fault:
+        errors = -0.6 * y
+    elif "offset" in fault:
+        errors = errors[before]
+    elif "Cauchy" in fault:
+        errors = 0.5 * _draws(measurements, rng) / np.abs(rng.standard_normal(m))
     told = replace(measurements, y=y[~wrong], rows=rows[~wrong])
     return replace(measurements, y=y + wrong * errors), told
 

@@ -1,7 +1,8 @@
 """Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
 
-The sections are harm, few, faults, unseen, small, dark, scans, noisy and steadiness. The scenes of
-../shared are among the targets where they are present, and `scans` and `noisy` need them.
+The sections are harm, few, faults, unseen, small, dark, lapses, scans, noisy and steadiness. The
+scenes of ../shared are among the targets where they are present, and `scans` and `noisy`
+need them.
 """
 
 import sys
@@ -90,12 +91,16 @@ def judged(cases):
     """`behind_told` of each, with a line for each failure."""
     gaps, own, warned = np.array(common.side_by_side(behind_told, cases)).T
     for k in np.flatnonzero(gaps > 4):
-        print(*cases[k], f"{own[k]:.1f} dB, {gaps[k]:.1f} behind", "warned" * int(warned[k]))
+        print(
+            *filter(None, cases[k]),
+            f"{own[k]:.1f} dB, {gaps[k]:.1f} behind",
+            "warned" * int(warned[k]),
+        )
     return gaps, own, warned
 
 
-def struck_table(label, names, kinds=scenes.FAULTS):
-    cases = list(product(names, OPERATORS, kinds))
+def struck_table(label, names, kinds=scenes.FAULTS, side=None):
+    cases = list(product(names, OPERATORS, kinds, [side]))
     gaps, own, warned = judged(cases)
     grid = gaps.reshape(len(names), len(OPERATORS), -1)
     rows = [
@@ -134,6 +139,12 @@ def small():
 def dark():
     struck_table("Photographs", PHOTOGRAPHS, ["10% dark"])
     struck_table("Other targets", untuned(), ["10% dark"])
+
+
+def lapses():
+    """The photographs at 128×128, and one of the other targets of each kind."""
+    names = [*PHOTOGRAPHS, *list(untuned())[:12]]
+    struck_table("Lapses and tails", names, [*scenes.LAPSES, "15% Cauchy"], 128)
 
 
 def from_few(name, operator):
@@ -218,7 +229,7 @@ def steadiness():
 
 
 if __name__ == "__main__":
-    for section in (harm, few, faults, unseen, small, dark, scans, noisy, steadiness):
+    for section in (harm, few, faults, unseen, small, dark, lapses, scans, noisy, steadiness):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (scans, noisy)):
             section()

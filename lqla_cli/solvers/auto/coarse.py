@@ -25,7 +25,8 @@ def fit_coarse(model: Model, progress: Progress) -> Array:
     for depth in range(1, len(sizes)):
         ridge[sizes[depth] : sizes[depth - 1]] = 1 / (20 * 4.0**depth)
     start = model.flat_image()
-    e = model.y - model.forward(start)
+    measured = model.problem.measured
+    e = (model.y - model.forward(start)) * measured
     ceiling = 100 * float(mad(e).max())
     full = np.zeros((len(e), basis.sizes[0]), np.float32)
     c = direction = previous = np.zeros((len(e), len(ridge)), np.float32)
@@ -44,7 +45,7 @@ def fit_coarse(model: Model, progress: Progress) -> Array:
         if descent == 0:
             break
         full[:, : len(ridge)] = direction = downhill + momentum * direction
-        effect, step = model.forward(basis.inverse(full)), 0.0
+        effect, step = model.forward(basis.inverse(full)) * measured, 0.0
         for _ in range(3):  # reweighted least squares along the line
             rest = model.rails.spare(e - step * effect)
             weighted = (rest != 0) * effect * limit / np.maximum(np.abs(rest), limit)

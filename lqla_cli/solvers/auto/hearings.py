@@ -131,8 +131,8 @@ def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
         agreement = np.tanh(5 * (guesses / (missed + 1e-30)).real)
         return np.array([np.bincount(own, weight * np.log1p(s * agreement)) for s in _SURENESS])
 
-    # Honest misses have one sign too: a bright corner's in dense rows, a thin line's in a raster.
-    if model.rows.dense or model.rows.support is not None:
+    # Honest misses have one sign too: the coarse band's with `dct`, and a thin line's in a raster.
+    if (model.rows.dense and model.rows.neighbours is not None) or model.rows.support is not None:
         return odds(gained[tried])
     level = odds(_mean_of_others(missed, own) * np.broadcast_to(folds < count, tried.shape)[tried])
     return odds(gained[tried]) - np.logaddexp(np.log1p(-_LEVEL), np.log(_LEVEL) + _either(level))

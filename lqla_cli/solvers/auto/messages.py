@@ -52,7 +52,7 @@ class MessagePassing:
         self.error = np.inf
         """The s of the last result, over all components."""
         self._rounds = 0
-        self._blank = sample(model.residuals(model.forward(model.flat_image()))).copy()
+        self._blank = self._sample(model.residuals(model.forward(model.flat_image()))).copy()
 
     def run(self, schedule: Schedule) -> Tuned:
         """The result of the last round that was about as good as any."""
@@ -84,12 +84,12 @@ class MessagePassing:
         e = verdict.judge(model.forward(self.r2))
         squares, belief = e * e, verdict.belief
         variance = np.maximum(verdict.variance, squares * verdict.vouched)  # those are no errors
-        w, z = sample(belief), sample(squares) / sample(variance)
+        w, z = self._sample(belief), self._sample(squares) / self._sample(variance)
         freedom, slope = (
             (np.inf, np.ones((1, 1), np.float32)) if model.credulous else _best_score(w, z)
         )
         weights, kappa = 1 / (1 + squares / (freedom * variance)), 1 / (model.ratio * slope)
-        believed = sample(squares)[w > 0.5].sum(), np.square(self._blank[w > 0.5]).sum()
+        believed = self._sample(squares)[w > 0.5].sum(), np.square(self._blank[w > 0.5]).sum()
         weights *= belief
         width = min(freedom**0.5 / 2, 3)  # the most that ψ pulls, in deviations
         pull = e * weights * kappa
@@ -103,6 +103,9 @@ class MessagePassing:
             limit=width * float(np.median(sample(verdict.variance))) ** 0.5,
             fit_error=float(believed[0] / believed[1]) ** 0.5 if believed[1] else None,
         )
+
+    def _sample(self, values: Array) -> Array:
+        return sample(values[:, self.model.known])
 
     def _stationary_point(self, back: "_BackProjection", a: float) -> Tuned:
         """The loss and penalty of which x is a stationary point, once the rounds stand still."""

@@ -33,6 +33,7 @@ from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
 from lqla_cli.solvers.auto.rescue import Lead, rescued, stands_beside
+from lqla_cli.solvers.auto.retakes import seek_lapses, with_lapses, without_lapses
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.tuners import ByMessages, ByValidation, Tuner
@@ -54,12 +55,16 @@ _RESUMING_STEPS = 200
 def solve_default(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """The image, `(channels, height, width)`."""
     penalty, credulous = settings.make_penalty(), settings.outliers == "none"
-    best = _solved(Model(problem, penalty, credulous), problem, settings, progress)
+
+    def solve(own: Problem, dark: bool = False) -> Outcome:
+        return _solved(Model(own, penalty, credulous, dark), own, settings, progress)
+
+    rest, best = without_lapses(problem, solve)
     if may_have_lost_readings(best):
-        rival = _solved(Model(problem, penalty, credulous, dark=True), problem, settings, progress)
+        rival = solve(rest, dark=True)
         best = rival if has_lost_readings(best, rival) else best
-    voice_doubts(best.verdict, problem, best.solution)
-    return best.solution
+    voice_doubts(best.verdict, rest, best.solution)
+    return with_lapses(problem, rest, best.solution)
 
 
 def _solved(model: Model, problem: Problem, settings: Settings, progress: Progress) -> Outcome:
@@ -118,6 +123,7 @@ def _tune(
     start = _first_verdict(verdict, white, prior is HaarDct, progress)
     tuner = (ByMessages if white else ByValidation)(verdict, trace)
     tuned = _judged(verdict, tuner, leading, start, trace)
+    seek_lapses(verdict, tuned.x)
     tuned, lead = _reconsidered(verdict, tuner, tuned, prior, trace)
     if lead and not (lead.textured and _may_give_way(prior)):
         return _resumed(verdict, lead, tuned, prior, trace)

@@ -23,8 +23,9 @@ from lqla_cli.solvers.statistics import median
 _STUCK, _DIMMED, _OFFSET = 5.0, 2.5, 2.0
 """Each law's k, and one over the gain of a dimmed reading. More finds a shorter lapse, and less a
 fainter one."""
-_PROOF = 6.0
-"""The log of the odds that the lapses of one law need, beyond those of naming their starts."""
+_PROOF, _LEAST = 1 / 12, 400.0
+"""The odds that the lapses of one law need, beyond those of naming their starts: so much for each
+reading, since a long recording is slow to solve again, and at least so much."""
 _EDGE, _SHARP = 3.0, 2.5
 """In deviations of its neighbours, the least step that may bound a plateau. And the evidence that
 two need, in multiples of that of naming a start. With less, more test targets get a retake."""
@@ -34,9 +35,10 @@ def lapses_in(y: Array, misses: Array, floor: float) -> Array:
     """For readings in the order of acquisition: an even share of its lapse's evidence in nats, or 0
     outside one. `floor` is a squared miss that is too small to tell anything."""
     own, found = squares(misses), np.zeros(len(y), np.float32)
-    rivals = _steps(y), squares(y - (y - misses) / _DIMMED), _steps(misses)
-    for rival, k in zip(rivals, (_STUCK, _DIMMED, _OFFSET), strict=True):
-        _scan(own, rival, floor, k, 1 + np.iscomplexobj(y), found)
+    parts = 1 + np.iscomplexobj(y)
+    _scan(own, _steps(y), floor, _STUCK, parts, found)
+    _scan(own, squares(y - (y - misses) / _DIMMED), floor, _DIMMED, parts, found)
+    _scan(own, _steps(misses), floor, _OFFSET, parts, found)
     return found
 
 
@@ -68,7 +70,7 @@ def _scan(own: Array, rival: Array, floor: float, k: float, parts: int, found: A
                     for j in range(start, end * marking):
                         found[j] = max(found[j], nats / (end - start))
                 start, odds, peak, banked = i + 1, 1.0, 1.0, 0.0
-        if total < _PROOF:
+        if total < math.log(max(_PROOF * naming, _LEAST)):
             return
 
 

@@ -47,7 +47,7 @@ def heard_in_air(verdict: Verdict, x: Array) -> Array:
         return x
     fitted, change = model.forward(x), np.zeros_like(model.y)
     verdict.belief = verdict.belief.copy()
-    lone = verdict.spread([trust.inside < 0.5 for trust in verdict.trusts], False)
+    lone = verdict.lone
     for k, (y, trust) in enumerate(zip(model.y, verdict.trusts, strict=True)):
         wrong, settled = verdict.rejected[k] | ~model.problem.measured, np.zeros(len(y), bool)
         values = np.where(wrong, fitted[k], y)

@@ -108,8 +108,8 @@ class Debate:
             self._hear(*rivals)
         shaved = self.best is not standing or stance is not _EXACT
         if shaved and looks.has_few_levels(model, self.best.x):
-            # The shavings blur its image, and the search goes on from that.
             self.best = trial.with_shavings(self.best)
+            # The shavings blur its image, and the search goes on from that.
             self.best = replace(self.best, x=self._described(self.best).x)
         return True
 

@@ -102,8 +102,7 @@ class Trial:
         self._prices[agreed] = EXACT
         self._prices[:, model.mean_row], self._prices[self.absent] = EXACT, 0
         # A bad line is a product too, so only lone suspects count as freed by one.
-        lone = verdict.spread([trust.inside < 0.5 for trust in verdict.trusts], False)
-        freed = self.first.rejected & ~(self.second or self.first).rejected & lone
+        freed = self.first.rejected & ~(self.second or self.first).rejected & verdict.lone
         self._patterned = freed | is_patterned(model, e * suspects)
         self._own = np.maximum(self._bounds, _BEYOND * errors)
 

@@ -120,6 +120,11 @@ class Verdict:
         return self.spread(list(self.belief[:, self.model.known] < least), 0)
 
     @property
+    def lone(self) -> Array:
+        """The measured rows that lie in no run."""
+        return self.spread([trust.inside < 0.5 for trust in self.trusts], False)
+
+    @property
     def small(self) -> Array:
         """The rows that hold no more than a lost reading would."""
         small, rows = self.model.y == 0, np.arange(self.model.y.shape[1])[self.model.known]

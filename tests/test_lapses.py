@@ -9,7 +9,7 @@ import lqla_cli
 from lqla_cli import from_arrays, measure, recover
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.sensing.rows import AS_STORED
-from lqla_cli.solvers.auto.lapses import lapses_in, plateaus_in
+from lqla_cli.solvers.auto.lapses import hushes_in, lapses_in, plateaus_in
 from lqla_cli.solvers.auto.neighbours import Neighbours
 from tests import scans, scenes
 from tests.helpers import psnr
@@ -48,6 +48,24 @@ def test_a_lapse_of_any_length_has_finite_evidence(rng):
     nats = lapses_in(y, y - predicted, 1e-6)
     assert nats[5010:14990].min() > 0
     assert nats.sum() == pytest.approx(10_000 * np.log(5), rel=0.05)
+
+
+@pytest.mark.parametrize("law", ["stuck", "dimmed"])
+@pytest.mark.parametrize("level", [0, 5])
+def test_a_lapse_shows_beside_its_block_with_no_fit(law, level, rng):
+    blocks = np.arange(4000) // 400
+    y = (rng.standard_normal(4000, np.float32) + level) * np.float32(3.0 ** (blocks % 4))
+    y[2400:2800], counted = 0, np.ones(4000, bool)
+    assert not hushes_in(y, blocks, counted).any()
+    y[LAPSE] = LAWS[law](y[LAPSE])
+    found = hushes_in(y, blocks, counted)
+    assert found[LAPSE].all() and found.sum() < 90
+
+
+def test_dimmed_bursts_on_blocks_are_left_out(small, rng):
+    clean = scenes.noisy(measure(small, operator="gaussian", ratio=0.25), rng)
+    faulty, told = scenes.struck(clean, "dimmed bursts", rng)
+    assert psnr(small, faulty) > psnr(small, told) - 1
 
 
 def test_a_plateau_is_told_from_a_bump_and_from_spikes(rng):

@@ -14,6 +14,8 @@ _LOUDER = 1.5
 """By how much a noisy line's mean logarithm exceeds theirs."""
 _EVEN = 0.85
 """The most deviation of the logarithm along it. Noise has 0.64, and an edge's spectrum over 1."""
+_PEAK = 2.0
+"""In the logarithm, by how much the peak may stand out. Any more may be a spike."""
 
 
 def noisy_lines(shape: Shape, rows: Array, sizes: Array) -> Iterator[Array]:
@@ -49,6 +51,16 @@ def find_echo(shape: Shape, rows: Array, y: Array) -> tuple[int, int]:
     loudness = (smooth[0] / (smooth[1] + 0.1 * smooth[1].max())).ravel()[rows]
     logs = np.where(sound, logs, loudness)
     near = loudness >= np.quantile(loudness, max(1 - 25 / len(rows), 0))
-    best = np.argmax(np.where(near, np.minimum(logs, loudness + 2) + loudness, -1))
-    top, left = divmod(int(rows[best]), shape[1])
+    best = np.argmax(np.where(near, np.minimum(logs, loudness + _PEAK) + loudness, -1))
+    top, left = divmod(int(rows[_summit(shape, rows, logs, int(best))]), shape[1])
     return top, left
+
+
+def _summit(shape: Shape, rows: Array, logs: Array, start: int) -> int:
+    """The row beside `start` that is clearly larger, if any. A regular scene's peak stands so far
+    above its surroundings that it counts for no more than its neighbours do."""
+    near = logs <= logs[start] + _PEAK
+    for line, side in zip(np.divmod(rows, shape[1]), shape, strict=True):
+        near &= (line - line[start] + 1) % side <= 2
+    largest = int(np.argmax(logs * near))
+    return largest if logs[largest] > logs[start] + _PEAK / 2 else start

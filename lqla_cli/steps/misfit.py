@@ -10,6 +10,7 @@ from lqla_cli.sensing.base import Design, Problem
 from lqla_cli.sensing.fourier import Fourier
 from lqla_cli.sensing.hadamard import Hadamard
 from lqla_cli.sensing.matrix import Matrix
+from lqla_cli.solvers.auto.guards import GRAIN
 from lqla_cli.solvers.auto.light import negativity
 from lqla_cli.solvers.solution import Solution
 from lqla_cli.solvers.statistics import sample
@@ -23,9 +24,6 @@ _NEGATIVE = 0.35
 """The share of the contrast that noise and ringing cannot put below zero. All of it is 0.5."""
 _FALLING = 0.12
 """A clear difference in the correlation of the values' sizes with their rows' coarseness."""
-_BLANK = 0.1
-"""A scene with less contrast, beside its brightness, may well be all grain and noise. With more,
-wrong patterns on a pale scene pass unnoticed."""
 _LONG = 2**16
 _FEWEST = 256
 """Fewer values show these signs by chance."""
@@ -136,7 +134,7 @@ def _nearly_blank(problem: Problem, x: Array) -> bool:
         return False
     e = problem.y / light - A.forward(on_canvas(np.ones_like(x) * (levels / light), A.shape))
     sizes = np.minimum(np.abs(e[:, problem.measured]), 1e9 * A.typical_gain**0.5)
-    return energy(sizes) / sizes.size < _BLANK**2 * A.typical_gain
+    return energy(sizes) / sizes.size < GRAIN**2 * A.typical_gain
 
 
 def _has_peaks(problem: Problem, solution: Solution) -> bool:

@@ -1,8 +1,8 @@
 """Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
 
-The sections are harm, few, faults, unseen, small, dark, lapses, scans, noisy and steadiness. The
-scenes of ../shared are among the targets where they are present, and `scans` and `noisy`
-need them.
+The sections are harm, odd, few, faults, unseen, small, dark, lapses, scans, noisy and steadiness.
+The scenes of ../shared are among the targets where they are present, and `scans` and `noisy` need
+them.
 """
 
 import sys
@@ -20,7 +20,7 @@ import lqla_cli
 from lqla_cli import corrupt, measure, recover
 from lqla_cli.instruments.assemble import assemble
 from lqla_cli.instruments.recording import Recording
-from tests import recordings, scenes
+from tests import oddities, recordings, scenes
 from tests.drawn import drawn
 from tests.helpers import SHARED, psnr
 from tests.scenes import draws, picture
@@ -153,6 +153,26 @@ def from_few(name, operator):
     return psnr(image, scenes.noisy(clean, draws(name, operator)))
 
 
+def odd_case(seed):
+    kind, form, image, span, measurements = oddities.oddity(seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        own = oddities.quality(image, measurements, span)
+    linear = oddities.quality(image, measurements, span, method="linear")
+    return kind, form, min(linear, 40) - min(own, 40), bool(caught)
+
+
+def odd():
+    """Tune on other seeds, so that these stay a fair test."""
+    cases = common.side_by_side(odd_case, [(seed,) for seed in range(50_000, 50_640)])
+    rows = []
+    for form in oddities.FORMS:
+        gaps, warned = np.array([case[2:] for case in cases if case[1] == form]).T
+        over = gaps > 1
+        rows.append([form, len(gaps), -gaps.mean(), over.sum(), int(warned[over].sum()), max(gaps)])
+    common.table(["Form", "Cases", "Mean gain", "Over 1 dB behind", "Warned", "Most behind"], rows)
+    print(sorted((*case[:2], round(case[2], 1)) for case in cases if case[2] > 1), "\n")
+
+
 def few():
     names = ("rings", "star", "bars", "barcode", "dots", "fringes")
     found = np.reshape(common.side_by_side(from_few, list(product(names, OPERATORS))), (-1, 4))
@@ -229,7 +249,7 @@ def steadiness():
 
 
 if __name__ == "__main__":
-    for section in (harm, few, faults, unseen, small, dark, lapses, scans, noisy, steadiness):
+    for section in (harm, odd, few, faults, unseen, small, dark, lapses, scans, noisy, steadiness):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (scans, noisy)):
             section()

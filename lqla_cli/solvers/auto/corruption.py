@@ -60,9 +60,10 @@ class Sizes:
     def __init__(self) -> None:
         self.table = np.zeros((7, BINS))
 
-    def fit(self, tally: Array) -> None:
-        """From the errors by size and the rows by variance: outside runs, and then inside."""
-        _fit(tally, _VISIBLE, np.zeros((3, BINS + 2)), self.table)
+    def fit(self, tally: Array, most: float = 1.0) -> None:
+        """From the errors by size and the rows by variance: outside runs, and then inside. Lone
+        errors strike at `most` this share of the rows."""
+        _fit(tally, min(most, 0.5), _VISIBLE, np.zeros((3, BINS + 2)), self.table)
 
     def lone_shares(self) -> Array:
         """The share of the rows that a lone error of each size strikes."""
@@ -92,9 +93,9 @@ def _rates(
 
 
 @kernel
-def _fit(tally: Array, visible: Array, spare: Array, table: Array) -> None:
+def _fit(tally: Array, most: float, visible: Array, spare: Array, table: Array) -> None:
     lone, run, outside, inside, rare = spare[0], spare[1], 1.0, 0.0, 0.5
-    lones = _rates(tally[0], tally[1], visible, 0.5, spare[2], lone)
+    lones = _rates(tally[0], tally[1], visible, most, spare[2], lone)
     runs = _rates(tally[2], tally[3], visible, 1.0, spare[2], run)
     for size in range(BINS):
         outside, inside = outside + tally[1, size], inside + tally[3, size]

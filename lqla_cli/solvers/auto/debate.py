@@ -71,9 +71,9 @@ class Debate:
         """Whether a first rival would move much of the picture, whose kind cannot be told then."""
         return looks.is_within_reach(self._model) and self.moves_much(self._first_gentle)
 
-    def moves_much(self, rival: Opinion) -> bool:
+    def moves_much(self, rival: Opinion, other: Opinion | None = None) -> bool:
         """By its verdict, and not just by being another kind of fit."""
-        moved = energy(self.trial.gaps(rival, self.trial.first))
+        moved = energy(self.trial.gaps(rival, other or self.trial.first))
         return moved > looks.MUCH * looks.contrast(rival.x)
 
     @cached_property
@@ -138,10 +138,16 @@ class Debate:
                 self._hear(self.trial.learned(credulous))
 
     def by_tones(self) -> None:
+        """A fit that has rejected a fine wave whole shows no peaks, but that of the cosines does.
+        And any picture is shorter without a wave, so a verdict that costs it cannot stand."""
         model, x = self._model, self.best.x
-        wavy = looks.has_peaks(model, x) and not looks.is_clean(model, x)
+        wavy = self.regular and looks.has_peaks(model, x) and not looks.is_clean(model, x)
+        cosines = (own.x for own in self._heard if own.stance is _COSINES)
+        wavy = wavy or any(_lacks(x, own) and looks.has_peaks(model, own) for own in cosines)
         if wavy and (rival := self.trial.tones()):
             self._hear(rival)
+            if _lacks(self.best.x, rival.x) and self.moves_much(rival, self.best):
+                self.best = rival
 
     def by_waves(self) -> None:
         if looks.has_peaks(self._model, self.best.x):
@@ -179,6 +185,12 @@ class Debate:
 
 def _shortest(opinions: Iterable[Opinion]) -> Opinion:
     return min(opinions, key=lambda own: own.length)
+
+
+def _lacks(x: Array, other: Array) -> bool:
+    """Whether it holds under half of the `other` picture."""
+    picture = other - other.mean(axis=(1, 2), keepdims=True)
+    return bool(2 * np.vdot(picture, x).real < energy(picture))
 
 
 def _beside_contrast(rival: Array, x: Array) -> Array:

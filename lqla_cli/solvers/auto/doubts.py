@@ -31,7 +31,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
     if model.credulous:
         return
     rejected, sizes = verdict.rejected, np.abs(model.y)
-    possible = rejected & (sizes < 2 * model.bounds[:, None])
+    possible = rejected & model.possible
     few = rejected.sum() < CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
     disputed = rejected & verdict.disputed & verdict.vouched.any()
@@ -76,6 +76,13 @@ def voice_a_tie(count: int) -> None:
         f"{_values(count, 'large ')} could as well be errors as parts of the picture, so the "
         "result may be far off; measure again if you can, or compare the result of "
         "--outliers none"
+    )
+
+
+def voice_a_blank(count: int) -> None:
+    notify(
+        f"the picture rests on {_values(count, 'large ')}, believed on thin evidence, as by "
+        "--outliers none; if the scene is blank, it shows only errors"
     )
 
 

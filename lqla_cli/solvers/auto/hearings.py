@@ -15,7 +15,7 @@ from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.auto.splitting import SOFTEST, Fit
 from lqla_cli.solvers.auto.verdict import Verdict
 
-_FOLDS = 5
+FOLDS = 5
 """More give better predictions, and take as much longer."""
 _THRESHOLDS = 3 * 0.7 ** np.arange(5)
 """Of the steps of an appeal's fits, in those that would just remove white noise."""
@@ -44,8 +44,8 @@ class Folds:
     """Fits side by side, each blind to one fold of the rows. It steps as one `Fit` does."""
 
     def __init__(self, verdict: Verdict, start: Fit) -> None:
-        self._verdict, self._folds = verdict, folds_of(verdict.model, _FOLDS)
-        self._used = self._folds != np.arange(_FOLDS)[:, None]
+        self._verdict, self._folds = verdict, folds_of(verdict.model, FOLDS)
+        self._used = self._folds != np.arange(FOLDS)[:, None]
         self._used[:, verdict.pillars] = True
         self._fits = [start.towards(self._data(start, used)) for used in self._used]
 
@@ -115,11 +115,11 @@ def _evidence(verdict: Verdict, start: Fit, e: Array, groups: Array) -> Array:
             return fit.Ax
         return model.forward(model.to_components(model.to_channels(fit.x).clip(0)))
 
-    folds, without = folds_of(model, _FOLDS), fitted(False)
-    count = _FOLDS
+    folds, without = folds_of(model, FOLDS), fitted(False)
+    count = FOLDS
     if model.pace > 1:  # a large group needs only a sample
         loudest = np.bincount(groups[tried], np.abs(e[tried]) ** 2).argmax()
-        count = min(-(-_FOLDS * _SAMPLE // int(np.count_nonzero(groups == loudest))), _FOLDS)
+        count = min(-(-FOLDS * _SAMPLE // int(np.count_nonzero(groups == loudest))), FOLDS)
     fits = [fitted(folds != fold) for fold in range(count)]
     gained = np.choose(folds, fits, mode="clip") - without
     if np.isrealobj(gained):  # errors of one sign would brighten the image, and so every row

@@ -130,7 +130,8 @@ class Honest:
     def start(self, errors: Array) -> None:
         """Fit the weights as if the residuals were Cauchy, since none is known to be wrong yet."""
         shapes, errors = self._sampled, errors[self._sample].astype(float)
-        alone = [median(errors[s > 0] / s[s > 0]) if s.any() else 0 for s in shapes]
+        each = zip(shapes, shapes > FLOOR**3, strict=True)  # or a weight could overflow
+        alone = [median(errors[own] / s[own]) if own.any() else 0 for s, own in each]
         self._weights = np.array(alone) / len(shapes) + FLOOR
         self._improve(errors, np.ones(len(errors)), 1, 20)
 

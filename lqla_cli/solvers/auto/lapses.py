@@ -14,10 +14,10 @@ import math
 
 import numpy as np
 
-from lqla_cli.arrays import Array, squares
+from lqla_cli.arrays import Array, single, squares
 from lqla_cli.compiled import kernel
 from lqla_cli.solvers.auto.corruption import SHORTEST
-from lqla_cli.solvers.auto.honest import FLOOR
+from lqla_cli.solvers.auto.honest import FAR, FLOOR
 from lqla_cli.solvers.statistics import median
 
 _STUCK, _DIMMED, _OFFSET = 5.0, 2.5, 2.0
@@ -34,12 +34,38 @@ two need, in multiples of that of naming a start. With less, more test targets g
 def lapses_in(y: Array, misses: Array, floor: float) -> Array:
     """For readings in the order of acquisition: an even share of its lapse's evidence in nats, or 0
     outside one. `floor` is a squared miss that is too small to tell anything."""
-    own, found = squares(misses), np.zeros(len(y), np.float32)
-    parts = 1 + np.iscomplexobj(y)
-    _scan(own, _steps(y), floor, _STUCK, parts, found)
-    _scan(own, squares(y - (y - misses) / _DIMMED), floor, _DIMMED, parts, found)
-    _scan(own, _steps(misses), floor, _OFFSET, parts, found)
+    own, found = squares(misses) + floor, np.zeros(len(y), np.float32)
+
+    def test(rival: Array, k: float) -> None:
+        rival += floor
+        odds = k * (own + rival) / (own + k * k * rival)
+        _scan(odds * odds if np.iscomplexobj(y) else odds, found)
+
+    test(_steps(y), _STUCK)
+    test(squares(y - (y - misses) / _DIMMED), _DIMMED)
+    test(_steps(misses), _OFFSET)
     return found
+
+
+def hushes_in(y: Array, blocks: Array, counted: Array) -> Array:
+    """Whether each real reading lies in a stretch that is dimmed or stuck beside its block.
+
+    Random patterns on the same pixels read values of one Gaussian. That needs no fit, and a block's
+    fit takes in much of a lapse. Only the `counted` readings tell.
+    """
+    counts, found = np.maximum(np.bincount(blocks, counted), 1), np.zeros(len(y), np.float32)
+
+    def means(values: Array) -> Array:
+        return single(np.bincount(blocks, values * counted) / counts)[blocks]
+
+    level = means(y)
+    own = squares(y - level) + FLOOR
+    twice = 2 * means(own) + FLOOR
+    for rival, k in ((squares(y - level / _DIMMED), _DIMMED), (2 * _steps(y), _STUCK)):
+        nats = np.minimum((own - k * k * (rival + FLOOR)) / twice, FAR / 2)
+        _scan(np.where(counted, k * np.exp(nats), 1), found)
+    # A reading at either end that is left in costs more than several that are left out.
+    return np.convolve(found, np.ones(SHORTEST - 1, np.float32), "same") > 0
 
 
 def _steps(values: Array) -> Array:
@@ -49,21 +75,19 @@ def _steps(values: Array) -> Array:
 
 
 @kernel
-def _scan(own: Array, rival: Array, floor: float, k: float, parts: int, found: Array) -> None:
+def _scan(ratios: Array, found: Array) -> None:
     """Page's test: the product starts anew when it has lost all that it won, or much of it. The
     first pass adds up the evidence, and the second marks the rows."""
-    naming, total = float(len(own)), 0.0
+    naming, total = float(len(ratios)), 0.0
     for marking in range(2):
         start, end, odds, peak, banked = 0, 0, 1.0, 1.0, 0.0
-        for i in range(len(own)):
-            a, b = own[i] + floor, rival[i] + floor
-            ratio = k * (a + b) / (a + k * k * b)
-            odds *= ratio * ratio if parts == 2 else ratio
+        for i in range(len(ratios)):
+            odds *= ratios[i]
             if odds >= peak:
                 end, peak = i + 1, odds
                 if peak > naming * naming:  # or it would overflow
                     banked, odds, peak = banked + math.log(peak / naming), naming, naming
-            if odds < 1 or odds * naming < peak or i == len(own) - 1:
+            if odds < 1 or odds * naming < peak or i == len(ratios) - 1:
                 if peak >= naming:
                     nats, start = banked + math.log(peak / naming), max(start - 1, 0)
                     total += nats

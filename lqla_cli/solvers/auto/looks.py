@@ -19,6 +19,8 @@ POOR = 0.45
 """The `fit_error` from which the picture itself may be missing from the believed values."""
 MUCH = 0.1
 """The share of a picture's energy that is worth a review or a warning in any case."""
+_NOTHING = 0.5
+"""In deviations of pure noise, the most that is left of it in a result."""
 _NARROW = 0.1
 """The most rows in a narrow band, as a share of all."""
 _PLATEAU, _AT = 0.7, 0.025
@@ -63,6 +65,17 @@ def has_peaks(model: Model, x: Array) -> bool:
     return bool(energies.ravel()[peaks].sum() > _PEAKS / 3 * energies.sum())
 
 
+def may_be_large_fringes(model: Model, x: Array) -> bool:
+    """Beyond the reach of a closer look. Some of its pixels tell, since a wave stays one on any
+    grid."""
+    pixels = math.prod(model.problem.shape)
+    if pixels <= _SIDES[1] ** 2:
+        return False
+    stride = math.ceil(2 * pixels**0.5 / _SIDES[1])
+    own = model.cropped(x)[:, ::stride, ::stride]
+    return regularity(model, own) > 2 * _PEAKS and not has_few_levels(model, own)
+
+
 def _slopes(model: Model, x: Array) -> Array:
     """Their energy at each frequency."""
     c = spectrum(model.cropped(x)[:1])[0]
@@ -71,9 +84,20 @@ def _slopes(model: Model, x: Array) -> Array:
 
 def is_patterned(model: Model, errors: Array) -> bool:
     """Whether these paint a regular pattern. Under a white operator, true ones paint noise."""
-    if not model.problem.operator.white:
-        return False
-    return _share_in_peaks(spectrum(model.cropped(model.adjoint(errors))[:1]) ** 2) > _PEAKS
+    return model.problem.operator.white and paints(model, errors)
+
+
+def paints(model: Model, values: Array) -> bool:
+    """Whether these make a regular pattern. Unless the operator is white, any few do."""
+    energies = squares(spectrum(model.cropped(model.adjoint(values))))
+    return _share_in_peaks(energies.sum(axis=0)) > _PEAKS
+
+
+def is_blank(model: Model, x: Array, noise: Array) -> bool:
+    """Beside noise of these variances. By fourth powers, a single bright point counts too."""
+    x = model.cropped(x)
+    powers = squares(x - x.mean(axis=(1, 2), keepdims=True))
+    return bool(energy(powers) / powers.size < (_NOTHING**2 * noise.mean()) ** 2)
 
 
 def is_crowded(model: Model, suspects: Array, squares: Array) -> bool:

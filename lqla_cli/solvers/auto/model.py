@@ -15,6 +15,7 @@ from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.sensing.base import Operator, Problem
 from lqla_cli.solvers.auto.channels import Priors, Weighted, principal_axes
 from lqla_cli.solvers.auto.rails import Rails
+from lqla_cli.solvers.auto.rounding import BARE, is_absurd, without_rounding
 from lqla_cli.solvers.auto.trust import ENVELOPE
 from lqla_cli.solvers.statistics import clip, mean_levels, sample
 
@@ -22,8 +23,6 @@ _LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
 """Bounds on `leverage`. Too much of it makes a row that is left out oscillate."""
 _WILD = 10.0
 """In multiples of the mean row. A dim, small scene's ordinary errors can reach several."""
-_BARE = 2.0
-"""The coarsest rows hold only noise, if they are under so many times the usual size."""
 ROUGH = 2.0
 """The pace beyond which a prior may give up a little quality for time."""
 EXACT = 1e3
@@ -61,8 +60,9 @@ class Model(Operator):
         self, problem: Problem, penalty: Penalty, credulous: bool, dark: bool = False
     ) -> None:
         operator, self._carrier = problem.operator.demodulated(problem.y)
-        self.problem, self.shape = replace(problem, operator=operator), operator.shape
         self.rows, self.credulous = operator.describe(), credulous
+        problem = replace(problem, operator=operator, y=without_rounding(problem.y, self.rows))
+        self.problem, self.shape = problem, operator.shape
         self.dark = dark
         """Whether small values may be taken for lost readings."""
         self._gain = math.sqrt(operator.typical_gain)
@@ -76,6 +76,10 @@ class Model(Operator):
         self.rails = Rails(problem.y, credulous)
         self._normalise()
         light = np.abs(self._levels[:, 0]) * self._pixels**0.5
+        if operator.complex_image and self.rows.rank is not None and not self.rows.dense:
+            # Its phase spreads the mean over the rows around the echo. The largest may be a spike.
+            around = np.sort(np.abs(self.y[:, smallest(self.rows.rank, 32)]))[:, :-1]
+            light = np.maximum(light, np.linalg.norm(around, axis=1))
         self.bounds = np.maximum(light, implied := self._implied_bounds(light))
         """For each channel, the largest honest value: the mean row of an image without negative
         pixels, or what the other rows imply for it."""
@@ -101,9 +105,10 @@ class Model(Operator):
         lone = np.abs(response[strongest]) ** 2 > 0.9 * energy(response) and len(response) > 64
         self.mean_row = np.array([strongest] * bool(lone), int)
         """The row that alone sees the image's mean, if there is one."""
+        if lone and self.problem.operator.complex_image:  # the mean has a phase
+            levels = np.where(np.isnan(levels), np.nan, y[:, [strongest]] / response[strongest])
         if not self.credulous:
-            # Even a constant image's rounding errors are not so small beside its mean.
-            levels[(bulk > 0) & (1e-22 * np.abs(levels) > bulk)] = np.nan
+            levels[is_absurd(np.abs(levels), sizes, bulk)] = np.nan
             dropouts = bulk > 0 and np.count_nonzero(sizes == 0) > 2
             levels[lone & (dropouts & (levels == 0) | (strongest in self.rails.places))] = np.nan
         self.mean_lost = np.isnan(levels[:, 0])
@@ -125,13 +130,18 @@ class Model(Operator):
         coarsest = sizes[:, rows := smallest(rank[self.known], 32)]
         implied = _medians(2 * coarsest * rank[self.known][rows] ** ENVELOPE)
         # A signed pattern has no mean and nothing coarse, so nothing bounds its peaks.
-        bare = (light < implied) & (_medians(coarsest) < _BARE * _medians(sample(sizes)))
+        bare = (light <= implied) & (_medians(coarsest) < BARE * _medians(sample(sizes)))
         return np.where(bare & ~self.mean_lost, np.maximum(implied, sizes.max(axis=1)), implied)
 
     @property
     def wild(self) -> Array:
         """The values that are far beyond any that a scene of light could give."""
         return np.abs(self.y) > self._wild
+
+    @property
+    def possible(self) -> Array:
+        """The values that are not too large to be honest."""
+        return np.abs(self.y) < 2 * self.bounds[:, None]
 
     def _ones(self) -> Array:
         dtype = np.complex64 if self.problem.operator.complex_image else np.float32

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lqla_cli.arrays import Array
+from lqla_cli.solvers.auto.honest import FLOOR
 from lqla_cli.solvers.auto.model import GENTLE, Model
 from lqla_cli.solvers.auto.verdict import Verdict
 from lqla_cli.solvers.statistics import sample, stride_for
@@ -47,9 +48,12 @@ def noise_variances(verdict: Verdict, predicted: Array) -> Array:
     )
     if min(model.problem.shape) >= 4 * _ORDER:
         found = _finest(model, verdict.repaired(predicted, verdict.belief))
+        found += FLOOR**0.5  # coarse patterns alone leave neighbours equal, whatever the noise
         if model not in _OF_A_DRAW:
             _OF_A_DRAW[model] = np.maximum(_finest(model, _draw(model)), 1e-30, dtype=float)
-        variances = np.minimum(variances, (found / _OF_A_DRAW[model]) ** 2)
+        high, first = (found / _OF_A_DRAW[model]) ** 2
+        # The lesser of two like estimates would be too low.
+        variances = np.minimum(variances, np.minimum(high, 2 * first))
     return variances
 
 
@@ -61,10 +65,12 @@ def _draw(model: Model) -> Array:
 
 
 def _finest(model: Model, y: Array) -> Array:
-    """The size of the finest detail in the flatter parts of the linear image."""
+    """`(2, channels)`: the size of the finest detail in the flatter parts of the linear image, by
+    high differences, which shading hardly sways, and by first ones, which fit into small cells."""
     image = model.to_channels(model.cropped(model.least_squares(y)))
     squares = sliding_window_view(image, (_ORDER + 1, _ORDER + 1), (1, 2))
     count = squares.shape[1] * squares.shape[2]
     down, across = np.divmod(np.arange(0, count, stride_for(count)), squares.shape[2])
     picked = np.ascontiguousarray(squares[:, down, across].transpose(2, 3, 0, 1))
-    return np.quantile(np.abs(np.diff(np.diff(picked, _ORDER, 0), _ORDER, 1)[0, 0]), _FLAT, axis=1)
+    details = (np.diff(np.diff(picked, order, 0), order, 1)[0, 0] for order in (_ORDER, 1))
+    return np.array([np.quantile(np.abs(own), _FLAT, axis=1) for own in details])

@@ -95,11 +95,8 @@ class Trial:
         self.largest = self._large * max(_BEYOND, self._tail)
         self._bounds = np.where(absent, EXACT * self._size, self.largest).astype(np.float32)
         self._prices = np.ones(e.shape, np.float32)
-        agreed, self._split = (
-            verdict.spread([trust.pairs.agreement == sign for trust in verdict.trusts], False)
-            for sign in (1, -1)
-        )
-        self._prices[agreed] = EXACT
+        self._split = (agreement := verdict.agreement) < 0
+        self._prices[agreement > 0] = EXACT
         self._prices[:, model.mean_row], self._prices[self.absent] = EXACT, 0
         # A bad line is a product too, so only lone suspects count as freed by one.
         freed = self.first.rejected & ~(self.second or self.first).rejected & verdict.lone

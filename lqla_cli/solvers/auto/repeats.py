@@ -24,6 +24,8 @@ class Pairs:
         self._parts, self.own, self.variance = parts, np.zeros(0, int), np.inf
         self.agreement = np.zeros(len(y), np.int8)
         """1 for a row within three deviations of its partner, −1 for one beyond, and else 0."""
+        self.most_wrong = 1.0
+        """Lone errors strike all rows alike, so the pairs that differ bound their share."""
         if rows.families is None:
             return
         order = stable_order(rows.families)
@@ -44,6 +46,8 @@ class Pairs:
             return
         z = gaps / self.variance + FLOOR
         self.agreement[self.own] = np.where(z < FAR, 1, -1)
+        split = np.count_nonzero(z >= FAR)
+        self.most_wrong = (split + 3 * split**0.5 + 3) / len(z)
         area = (z * self.variance) ** (parts / 2)
         self._gaps = np.array(
             [gaps, density(z, parts, 4) / area, c.stands_out(z / 4) / area], np.float32

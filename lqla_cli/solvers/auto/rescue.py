@@ -54,11 +54,14 @@ def rescued(verdict: Verdict, tuned: Tuned, waves: bool, proof: Lead | None) -> 
     reach = looks.is_within_reach(model) and model.ratio < _AMPLE
     regular = reach and looks.is_regular(model, tuned.x, tuned.fit_error)
     stuck = reach and _may_be_stuck(model, tuned, regular)
-    if not (stuck or proof):
+    fringes = waves and model.ratio < _AMPLE and looks.may_be_large_fringes(model, tuned.x)
+    if not (stuck or proof or fringes):
         return None
     rescue = _Rescue(verdict, tuned.x)
     if proof and (waves or not proof.waves):
         rescue.hear(proof)
+    if fringes and not rescue.is_done():
+        rescue.by_tones()
     if not stuck:
         return rescue.best
     edges = rescue.by_variation(EDGES)

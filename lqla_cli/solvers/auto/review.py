@@ -56,8 +56,7 @@ def _decided(debate: Debate, verdict: Verdict, tuned: Tuned) -> Lead | None:
     """Hear the opinions, and return the best if that has changed anything."""
     model, regular = verdict.model, debate.regular
     disputed = debate.by_edges()
-    if regular:
-        debate.by_tones()
+    debate.by_tones()
     if disputed and not debate.best.toned and not looks.is_clean(model, debate.best.x):
         simple = regular or debate.has_flat_ground() or looks.may_be_blurred(model, debate.best.x)
         if simple or looks.is_hidden(model, tuned.fit_error) or debate.is_overturned():

@@ -14,17 +14,12 @@ from lqla_cli.priors.recurrence import Recurrent
 from lqla_cli.priors.registry import PRIORS
 from lqla_cli.priors.waves import Waves
 from lqla_cli.sensing.base import Problem
+from lqla_cli.solvers.auto.acquittal import are_a_pattern
 from lqla_cli.solvers.auto.air import heard_in_air
 from lqla_cli.solvers.auto.coarse import coarse_band, fit_coarse
 from lqla_cli.solvers.auto.doubts import voice_doubts
-from lqla_cli.solvers.auto.finish import (
-    beside_linear,
-    refiltered,
-    rho_for,
-    run_admm,
-    within_noise,
-    without_inventions,
-)
+from lqla_cli.solvers.auto.finish import rho_for, run_admm
+from lqla_cli.solvers.auto.guards import beside_linear, guarded_image, refiltered, unless_blank
 from lqla_cli.solvers.auto.hearings import appeal
 from lqla_cli.solvers.auto.looks import has_few_levels, is_finished, is_purer
 from lqla_cli.solvers.auto.losses import Outcome, has_lost_readings, may_have_lost_readings
@@ -33,7 +28,7 @@ from lqla_cli.solvers.auto.model import Model, Tuned
 from lqla_cli.solvers.auto.noise import noise_in
 from lqla_cli.solvers.auto.pace import pace_for
 from lqla_cli.solvers.auto.rescue import Lead, rescued, stands_beside
-from lqla_cli.solvers.auto.retakes import seek_lapses, with_lapses, without_lapses
+from lqla_cli.solvers.auto.retakes import seek_lapses, with_lapses, without_lapses, without_rows
 from lqla_cli.solvers.auto.review import reviewed
 from lqla_cli.solvers.auto.splitting import Fit, Stillness
 from lqla_cli.solvers.auto.tuners import ByMessages, ByValidation, Tuner
@@ -63,6 +58,9 @@ def solve_default(problem: Problem, settings: Settings, progress: Progress) -> S
     if may_have_lost_readings(best):
         rival = solve(rest, dark=True)
         best = rival if has_lost_readings(best, rival) else best
+    if are_a_pattern(best):
+        rest = without_rows(problem, best.verdict.absent.max(axis=0))
+        best = _solved(Model(rest, penalty, credulous=True), rest, settings, progress)
     voice_doubts(best.verdict, rest, best.solution)
     return with_lapses(problem, rest, best.solution)
 
@@ -77,10 +75,11 @@ def _solved(model: Model, problem: Problem, settings: Settings, progress: Progre
         tuned = _at_mu(verdict, tuned, settings.mu, trace)
     x, finished = run_admm(model, tuned, settings.tol, trace)
     parameters = model.stated(tuned, rho_for(tuned)) | {"fit_error": tuned.fit_error}
+    noise = None
     if guarded:
-        x = _guarded(verdict, x, tuned)
+        x, noise = guarded_image(verdict, x, tuned)
         if model.priors.kind.exact:
-            guide = _guarded(verdict, first.x, first)
+            guide, _ = guarded_image(verdict, first.x, first)
             x, parameters["linear_share"] = beside_linear(verdict, x, guide)
     elif settings.mu is None and _gains_by_filter(model.priors.kind, settings.tol):
         x = refiltered(verdict, x, noise_in(verdict, model.forward(x)))
@@ -90,14 +89,15 @@ def _solved(model: Model, problem: Problem, settings: Settings, progress: Progre
     verdict.judge_mean(x)
     if model.priors.kind is not prior:
         parameters["prior_kept"] = model.priors.kind.name
+    shown = x if noise is None else unless_blank(verdict, x, noise)
     solution = Solution(
-        x=model.image(x),
+        x=model.image(shown),
         mu=settings.mu or model.mu(tuned.penalties[0][1], tuned.limit),
         iterations=trace.iterations,
         converged=tuned.settled and finished,
         history=trace.history,
         parameters=parameters,
-        residuals=problem.y - model.forward(x) * np.float64(model.y_unit),
+        residuals=problem.y - model.forward(shown) * np.float64(model.y_unit),
         outliers=verdict.rejected,
     )
     return Outcome(verdict, x, solution)
@@ -170,10 +170,11 @@ def _reconsidered(
 def _resumed(
     verdict: Verdict, lead: Lead, tuned: Tuned, prior: type[Prior], trace: Trace
 ) -> tuple[Tuned, Tuned]:
-    """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly."""
+    """As `_tune`. The `lead` has seen the held-out rows, so only `tuned` was tested fairly.
+    But tones have too few numbers to bend to them."""
     tuner = ByValidation(verdict, trace)
     first = tuner.resume(lead, _may_give_way(prior))
-    if verdict.ruling is None and is_finished(verdict.model, first.x):
+    if verdict.ruling is None and (lead.toned or is_finished(verdict.model, first.x)):
         # The first search took its own misses for noise. Now nothing else is left.
         verdict.ruling = verdict.belief
         verdict.judge(verdict.model.forward(first.x))
@@ -182,7 +183,7 @@ def _resumed(
         first = replace(first, misled=tuned.misled)
     done = learned or prior is CycleSpin
     last = first if done else _refined(verdict, tuner, first, prior, trace)
-    return first, replace(last, fit_error=tuned.fit_error)
+    return first, last if lead.toned else replace(last, fit_error=tuned.fit_error)
 
 
 def _refined(
@@ -223,12 +224,6 @@ def _judged(
         verdict.reopen()
         verdict.judge(model.forward(start))
     return tuned
-
-
-def _guarded(verdict: Verdict, x: Array, tuned: Tuned) -> Array:
-    noise = noise_in(verdict, verdict.model.forward(x))
-    x = within_noise(verdict, refiltered(verdict, x, noise), noise)
-    return without_inventions(verdict.model, x, tuned.misled)
 
 
 def _first_verdict(verdict: Verdict, white: bool, quick: bool, progress: Progress) -> Array:

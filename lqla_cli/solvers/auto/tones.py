@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqla_cli.arrays import Array, energy, on_canvas, single
+from lqla_cli.arrays import Array, energy, on_canvas, single, squares
 from lqla_cli.priors.recurrence import LONGEST
 from lqla_cli.solvers.auto.description import PRECISION, nats
+from lqla_cli.solvers.auto.light import is_light, negativity
 from lqla_cli.solvers.auto.looks import contrast
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import doubting, mad
@@ -37,6 +38,15 @@ def explains(x: Array, missed: Array) -> bool:
     """Whether next to nothing stands out of the values that `x` has `missed`."""
     loud = missed[np.abs(missed) > _CLEAR * mad(missed)]
     return energy(loud) < _LEFT * contrast(x)
+
+
+def is_one_wave(x: Array) -> bool:
+    """That of a bold square wave would take light below zero."""
+    from scipy import fft
+
+    energies = squares(fft.fft2(x - x.mean(axis=(1, 2), keepdims=True))).sum(axis=0)
+    rest = np.partition(energies.ravel(), -2)[:-2].sum()
+    return bool(rest < _LEFT * energies.sum()) and not (is_light(x) and negativity(x) > PRECISION)
 
 
 @serial_blas()

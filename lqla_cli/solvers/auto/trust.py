@@ -151,7 +151,7 @@ class Trust:
         far = stands_out(errors / (2 * variance)) * stands_out(errors / envelope) * counted
         tally[0] = np.bincount(c.bins(errors), far, c.BINS)
         tally[1] = np.bincount(c.bins(np.maximum(variance, envelope)), counted, c.BINS)
-        self.sizes.fit(tally)
+        self.sizes.fit(tally, self.pairs.most_wrong)
         for _ in range(1 if self._rows.dense and len(power) > 2**17 else 3):
             self._expect(power, least, _NONE)
             self.honest.fit(self.errors, self._ordinary)
@@ -198,7 +198,7 @@ class Trust:
             self.inside = np.zeros(len(variance), np.float32)
         self.belief, self._ordinary, tally = evidence.decide(likely, self.inside)
         self.pairs.choose(self.belief)
-        self.sizes.fit(tally)
+        self.sizes.fit(tally, self.pairs.most_wrong)
         vouching = max((tally[4, 0] + 0.9) / (np.count_nonzero(self.vouched) + 1), SPURIOUS)
         chances = self._peaks.chances
         found = float((chances * (self.belief - self._ordinary)).sum())

@@ -125,6 +125,11 @@ class Verdict:
         return self.spread([trust.inside < 0.5 for trust in self.trusts], False)
 
     @property
+    def agreement(self) -> Array:
+        """`Pairs.agreement`."""
+        return self.spread([trust.pairs.agreement for trust in self.trusts], 0)
+
+    @property
     def small(self) -> Array:
         """The rows that hold no more than a lost reading would."""
         small, rows = self.model.y == 0, np.arange(self.model.y.shape[1])[self.model.known]

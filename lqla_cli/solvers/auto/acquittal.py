@@ -24,10 +24,13 @@ _FAINT = 2e-3
 def are_a_pattern(outcome: Outcome) -> bool:
     """They are also taken for one, with a warning, if nothing else is left to be the picture."""
     verdict, x, _ = outcome
-    model, predicted = verdict.model, verdict.model.forward(x)
-    if model.credulous or len(model.rails.places) or (verdict.rejected & ~model.possible).any():
+    model, rejected = verdict.model, verdict.rejected
+    if model.credulous or not rejected.any():
         return False
-    e = model.residuals(predicted) * (verdict.rejected & ~verdict.absent)
+    if len(model.rails.places) or (rejected & ~model.possible).any():
+        return False
+    predicted = model.forward(x)
+    e = model.residuals(predicted) * (rejected & ~verdict.absent)
     if energy(e) <= looks.MUCH * looks.contrast(model.cropped(x)) or not looks.paints(model, e):
         return False
     if np.iscomplexobj(x):

@@ -189,12 +189,12 @@ def _shortest(opinions: Iterable[Opinion]) -> Opinion:
 
 def _lacks(x: Array, other: Array) -> bool:
     """Whether it holds under half of the `other` picture."""
-    picture = other - other.mean(axis=(1, 2), keepdims=True)
+    picture = looks.about_mean(other)
     return bool(2 * np.vdot(picture, x).real < energy(picture))
 
 
 def _beside_contrast(rival: Array, x: Array) -> Array:
     """How it differs from `x` at any contrast. Wherever one row holds the picture, an error there
     could have changed that, and nothing else."""
-    picture, gap = x - x.mean(axis=(1, 2), keepdims=True), rival - x
+    picture, gap = looks.about_mean(x), rival - x
     return gap - picture * (np.sum(picture.conj() * gap) / (energy(picture) + 1e-30))

@@ -95,8 +95,7 @@ def paints(model: Model, values: Array) -> bool:
 
 def is_blank(model: Model, x: Array, noise: Array) -> bool:
     """Beside noise of these variances. By fourth powers, a single bright point counts too."""
-    x = model.cropped(x)
-    powers = squares(x - x.mean(axis=(1, 2), keepdims=True))
+    powers = squares(about_mean(model.cropped(x)))
     return bool(energy(powers) / powers.size < (_NOTHING**2 * noise.mean()) ** 2)
 
 
@@ -136,9 +135,13 @@ def purity(model: Model, x: Array) -> float:
     return float(np.mean(nearest <= _AT**2 * energy(levels[1] - levels[0])))
 
 
+def about_mean(x: Array) -> Array:
+    return x - x.mean(axis=(1, 2), keepdims=True)
+
+
 def contrast(x: Array) -> float:
     """The energy of an image about its mean."""
-    return energy(x - x.mean(axis=(1, 2), keepdims=True))
+    return energy(about_mean(x))
 
 
 def spectrum(x: Array, inverse: bool = False) -> Array:

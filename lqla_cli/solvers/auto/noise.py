@@ -72,5 +72,5 @@ def _finest(model: Model, y: Array) -> Array:
     count = squares.shape[1] * squares.shape[2]
     down, across = np.divmod(np.arange(0, count, stride_for(count)), squares.shape[2])
     picked = np.ascontiguousarray(squares[:, down, across].transpose(2, 3, 0, 1))
-    details = (np.diff(np.diff(picked, order, 0), order, 1)[0, 0] for order in (_ORDER, 1))
+    details = (np.diff(np.diff(picked[: k + 1, : k + 1], k, 0), k, 1)[0, 0] for k in (_ORDER, 1))
     return np.array([np.quantile(np.abs(own), _FLAT, axis=1) for own in details])

@@ -14,7 +14,7 @@ from lqla_cli.arrays import Array, energy, on_canvas, single, squares
 from lqla_cli.priors.recurrence import LONGEST
 from lqla_cli.solvers.auto.description import PRECISION, nats
 from lqla_cli.solvers.auto.light import is_light, negativity
-from lqla_cli.solvers.auto.looks import contrast
+from lqla_cli.solvers.auto.looks import about_mean, contrast
 from lqla_cli.solvers.auto.model import Model
 from lqla_cli.solvers.statistics import doubting, mad
 from lqla_cli.threads import serial_blas
@@ -44,7 +44,7 @@ def is_one_wave(x: Array) -> bool:
     """That of a bold square wave would take light below zero."""
     from scipy import fft
 
-    energies = squares(fft.fft2(x - x.mean(axis=(1, 2), keepdims=True))).sum(axis=0)
+    energies = squares(fft.fft2(about_mean(x))).sum(axis=0)
     rest = np.partition(energies.ravel(), -2)[:-2].sum()
     return bool(rest < _LEFT * energies.sum()) and not (is_light(x) and negativity(x) > PRECISION)
 

@@ -218,7 +218,6 @@ def test_imageio_and_pillow_agree_on_both_sides_of_its_size_limit(kind, colour, 
     expected = np.asarray(Image.open(io.BytesIO(data)).convert("RGB"))
     assert np.array_equal(read(data), expected)
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
-    try:
-        assert np.array_equal(read(data), expected)
-    except LqlaError as error:  # for these two, Pillow's decoder has the limit built in
-        assert kind in ("WEBP", "GIF") and "damaged" not in str(error)
+    assert np.array_equal(read(data), expected) and Image.MAX_IMAGE_PIXELS == 100
+    with pytest.raises(LqlaError, match="--max-pixels"):
+        read(data, limit=1000)

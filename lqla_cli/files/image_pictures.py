@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from importlib import import_module
@@ -9,23 +10,37 @@ from typing import Any
 
 import numpy as np
 
+from lqla_cli.errors import LqlaError
 from lqla_cli.files.raster import ORIENTATION, Raster, Request, grey_if_it_is
 from lqla_cli.files.reading import check_size
 from lqla_cli.notices import notify
 
 _START = b"\xff\xd8\xff"
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
+_LIMIT = threading.Lock()
 
 
-def opened(data: bytes, plugin: str) -> Any:
-    """The header alone. Opened through its plugin, a file meets our size limit and not Pillow's."""
-    return getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")(
-        io.BytesIO(data)
-    )
+def opened(data: bytes, plugin: str, max_pixels: int) -> Any:
+    """The header alone. Some plugins refuse one above twice Pillow's own size limit. If ours is
+    higher still, which by default it is not, that is raised to it meanwhile."""
+    from PIL import Image
+
+    kind = getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")
+    with _LIMIT:
+        own = Image.MAX_IMAGE_PIXELS
+        Image.MAX_IMAGE_PIXELS = own and max(own, -(-max_pixels // 2))
+        try:
+            return kind(io.BytesIO(data))
+        except Image.DecompressionBombError as error:
+            raise LqlaError(
+                f"the image has more than {max_pixels:,} pixels; raise --max-pixels to read it"
+            ) from error
+        finally:
+            Image.MAX_IMAGE_PIXELS = own
 
 
 def reader(plugin: str) -> Callable[[Request], Raster]:
-    return lambda request: frame(opened(request.data, plugin), request)
+    return lambda request: frame(opened(request.data, plugin, request.max_pixels), request)
 
 
 def frame(image: Any, request: Request) -> Raster:
@@ -52,8 +67,8 @@ def frame(image: Any, request: Request) -> Raster:
 def read_jpeg(request: Request) -> Raster:
     """Pictures that follow the first, as in MPO or a camera's stream, are pages, unless they are
     smaller or of other colours, as previews and depth maps are."""
-    first = opened(request.data, "Jpeg")
-    others = list(_following(request.data))
+    first = opened(request.data, "Jpeg", request.max_pixels)
+    others = list(_following(request.data, request.max_pixels))
     starts = [0] + [
         start
         for start, image in others
@@ -62,16 +77,17 @@ def read_jpeg(request: Request) -> Raster:
     if len(starts) <= len(others):
         notify("smaller or auxiliary pictures in the file, such as a preview, were left out")
     data = request.data[starts[request.choose_page(len(starts))] :]
-    return frame(opened(data, "Jpeg"), replace(request, data=data, choose_page=lambda _: 0))
+    image = opened(data, "Jpeg", request.max_pixels)
+    return frame(image, replace(request, data=data, choose_page=lambda _: 0))
 
 
-def _following(data: bytes) -> Iterator[tuple[int, Any]]:
+def _following(data: bytes, max_pixels: int) -> Iterator[tuple[int, Any]]:
     """The start and the header of each picture after the first."""
     start = data.find(_START, _end(data, 0))
     while start > 0:
         end = _end(data, start)
         try:
-            image = opened(data[start:end], "Jpeg")
+            image = opened(data[start:end], "Jpeg", max_pixels)
         except (OSError, SyntaxError, ValueError):  # a maker's trailer, or a video
             return
         yield start, image

@@ -21,7 +21,7 @@ _TO_BACKGROUND, _TO_PREVIOUS = 1, 2
 def read_png(request: Request) -> Raster:
     import imagecodecs
 
-    image = opened(request.data, "Png")
+    image = opened(request.data, "Png", request.max_pixels)
     check_size("the image", image.size[::-1], request.max_pixels)
     if image.n_frames > 1 and request.data[_DEPTH] < 16:
         return frame(image, request)

@@ -110,6 +110,11 @@ class ImageOperator(Operator):
         and else 1. And the energy of one row."""
         return 1.0, self.typical_gain
 
+    def shared(self, values: Array) -> Array | None:
+        """What each of these readings has from the light that all the patterns let through alike,
+        as by the ½ in those that are 0 or 1. None if they share none."""
+        return None
+
     def unmix(self, values: Array) -> Array:
         """Take from each row what it only shares with rows of other families: about
         (AAᴴ)⁻¹ times `values`, at the typical gain. It is the identity for a transform."""

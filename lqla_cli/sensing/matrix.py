@@ -8,23 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from lqla_cli.arrays import Array, Shape, size_text
+from lqla_cli.arrays import Array, Shape, single, size_text
 from lqla_cli.errors import LqlaError
 from lqla_cli.sensing.base import Design, ImageOperator, Problem
-from lqla_cli.sensing.patterns import SMALL, panels, patterns_of, supports
+from lqla_cli.sensing.patterns import SMALL, panels, patterns_of
 from lqla_cli.sensing.rows import AS_STORED, Rows
+from lqla_cli.sensing.scales import Scales, shared_in
+from lqla_cli.sensing.traits import Traits
 
 ENTRIES_PER_PIXEL = 4
 """A matrix may have so many times `--max-pixels`."""
 _FEW = 16
 """A pattern of more pixels than this averages over the details that it sees."""
-_LOCAL = 1 / 16
-"""The share of a block that a pattern may light, and still see only one part of it."""
-_WHITE = 1 / 4
-"""The least share of its frequencies that a random pattern fills. Noise fills half, and a Walsh
-function of 8×8 pixels a seventh at most."""
-_CROWDED = 2.5
-"""The least overlap that counts. Random patterns at ratio 1 have 2."""
 _RIDGE = 0.1
 """Keeps `unmix` bounded where patterns nearly repeat each other."""
 
@@ -127,6 +122,7 @@ class BlockOperator(ImageOperator):
         self.shape = (blocks[0] * block[0], blocks[1] * block[1])
         self._block, self._blocks = block, blocks
         self._patterns = patterns = patterns_of(matrix, blocks[0] * blocks[1])
+        self._traits = Traits(patterns, block)
         self.complex_image = patterns.complex_values
         self.typical_gain, self.norm_squared = patterns.typical_gain, patterns.norm_squared
 
@@ -144,7 +140,14 @@ class BlockOperator(ImageOperator):
         return self._patterns.relax(e.reshape(-1, self._patterns.count), gamma).reshape(e.shape)
 
     def unmix(self, values: Array) -> Array:
-        return self.relax(values, 1 / (_RIDGE * self.typical_gain)) * (1 + 1 / _RIDGE)
+        gains = self._tiled(self._scales.gains) if self._scales else 1
+        return self.relax(values, 1 / (_RIDGE * self.typical_gain)) * (1 + gains / _RIDGE)
+
+    def shared(self, values: Array) -> Array | None:
+        if not self._traits.lit:
+            return None
+        count = self._patterns.count
+        return shared_in(values.reshape(-1, count)).repeat(count).reshape(values.shape)
 
     def filled(self, shape: Shape) -> Array | float:
         if shape == self.shape:
@@ -156,52 +159,34 @@ class BlockOperator(ImageOperator):
         return np.outer(down, across).astype(np.float32).repeat(self._patterns.count)
 
     def overlap(self) -> tuple[float, float]:
-        return self._overlap
-
-    @cached_property
-    def _examples(self) -> Array:
-        return self._patterns.examples()
-
-    def _fills(self, patterns: Array) -> float:
-        """The share of its entries that a typical one fills."""
-        filled = supports(patterns / self.typical_gain**0.5) if len(patterns) else 0
-        return float(np.median(filled)) / patterns.shape[1]
-
-    def _spectra(self) -> Array:
-        return np.abs(np.fft.fft2(self._examples.reshape(-1, *self._block)))
-
-    @cached_property
-    def _overlap(self) -> tuple[float, float]:
-        if not 0 < self._fills(examples := self._examples) <= _LOCAL:
-            return super().overlap()
-        energies = (np.abs(examples) ** 2).sum(axis=1)
-        shared = (np.abs(self._patterns.forward(examples)) ** 2).sum(axis=1) / energies**2
-        if np.median(shared) < _CROWDED:
-            return super().overlap()
-        return float(np.median(shared)), float(np.median(energies))
+        crowded = self._traits.overlap
+        return crowded if crowded and self._traits.compact else super().overlap()
 
     def surviving(self, width: int) -> Array | float:
-        if self._overlap[0] == 1:
-            return super().surviving(width)
-        spectra = self._spectra() ** 2
-        down, across = (np.sinc(width * f) / np.sinc(f) for f in map(np.fft.fftfreq, self._block))
-        return float((spectra * np.outer(down, across) ** 2).sum() / spectra.sum())
+        if self._scales:
+            return self._tiled(self._scales.surviving(width))
+        return self._traits.surviving(width) if self._traits.overlap else super().surviving(width)
 
     def describe(self) -> Rows:
-        support, count = self._patterns.supports(), self._patterns.count
-        blocks = self._blocks[0] * self._blocks[1]
-        if np.median(support) > min(_FEW, self._patterns.shape[0] / 4) or self._overlap[0] > 1:
-            if not self._random:
-                return Rows(neighbours=AS_STORED)
-            numbers = np.arange(blocks, dtype=np.min_scalar_type(blocks)).repeat(count)
-            return Rows(neighbours=AS_STORED, alike=count, blocks=numbers)
-        return Rows(support=np.tile(support.clip(1), blocks).astype(np.float32))
+        if self._scales:
+            return self._scales.rows(self._traits.lit)
+        support, count, traits = self._patterns.supports(), self._patterns.count, self._traits
+        few = np.median(support) <= min(_FEW, self._patterns.shape[0] / 4)
+        if few and not traits.overlap and traits.compact:
+            return Rows(support=self._tiled(support.clip(1)))
+        if not traits.random:
+            return Rows(neighbours=AS_STORED)
+        blocks = math.prod(self._blocks)
+        numbers = np.arange(blocks, dtype=np.min_scalar_type(blocks)).repeat(count)
+        return Rows(neighbours=AS_STORED, alike=count, blocks=numbers)
 
-    @property
-    def _random(self) -> bool:
-        """Whether the patterns spread over pixels and frequencies, apart from their mean."""
-        if self._fills(self._examples) <= _LOCAL:
-            return False
-        spectra = self._spectra()
-        spectra[:, 0, 0] = 0
-        return self._fills(spectra.reshape(len(spectra), -1)) > _WHITE
+    @cached_property
+    def _scales(self) -> Scales | None:
+        """If the patterns run from coarse to fine."""
+        if self._traits.random or self._traits.overlap or self._patterns.supports().max() <= _FEW:
+            return None
+        scales = Scales(self._patterns, self._block, self._blocks)
+        return scales if scales.differ else None
+
+    def _tiled(self, values: Array) -> Array:
+        return np.tile(single(values), math.prod(self._blocks))

@@ -11,6 +11,8 @@ from lqla_cli.sensing.repeats import Repeats
 Order = Array | slice
 """The rows in some order, as an index."""
 AS_STORED = slice(None)
+ENVELOPE = 0.9
+"""An image's values mostly stay below the mean row's over its rank to this power."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,11 @@ class Rows:
     """How many `neighbours` at a time are random patterns on the same pixels. Their honest errors
     are Gaussian, with one variance."""
     blocks: Array | None = None
-    """For such patterns, the number of each row's block."""
+    """For such patterns, and for blocks of patterns with a `rank`: the number of each row's."""
+    together: Array | None = None
+    """A number that is shared by the rows that would give each other away, if one were held out."""
+    foretold: Array | None = None
+    """True for the rows that read the mean, if the light that all the others share tells it too."""
 
     @cached_property
     def repeats(self) -> Repeats:
@@ -78,6 +84,8 @@ class Rows:
             lines=tuple(line[kept] for line in self.lines),
             alike=self.alike,
             blocks=picked(self.blocks),
+            together=picked(self.together),
+            foretold=picked(self.foretold),
         )
 
 

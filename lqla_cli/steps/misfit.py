@@ -93,15 +93,22 @@ def _varied(y: Array) -> bool:
     return bool(np.median(sizes) > 1e-9 * sizes.max() and np.ptp(sizes) > 1e-6 * sizes.max())
 
 
-def _fall(problem: Problem) -> float:
+def _details(problem: Problem, x: Array) -> Array:
+    """The measured values, without the light of `x` that all patterns let through."""
+    A = problem.operator
+    shared = A.shared(A.forward(on_canvas(x, A.shape)))
+    return (problem.y if shared is None else problem.y - shared)[:, problem.measured]
+
+
+def _fall(problem: Problem, x: Array) -> float:
     """How surely the values grow smaller towards the fine rows, as those of most scenes do: the
     correlation of their ranks. It is 0 if the rows have no such order."""
     rows = problem.operator.describe()
     if rows.rank is None or rows.dense:
         return 0.0
-    sizes = np.abs(problem.y).sum(axis=0)
+    sizes, rank = np.abs(_details(problem, x)).sum(axis=0), rows.rank[problem.measured]
     sizes = np.maximum(sizes, 1e-9 * sizes.max())  # rounding errors say nothing
-    ranks = [np.searchsorted(np.sort(v), v) for v in (sample(sizes), sample(rows.rank))]
+    ranks = [np.searchsorted(np.sort(v), v) for v in (sample(sizes), sample(rank))]
     a, b = (values - values.mean() for values in ranks)
     return -float(a @ b) / ((energy(a) * energy(b)) ** 0.5 or 1)
 
@@ -120,7 +127,11 @@ def _negative_light(measurements: Measurements, x: Array) -> str | None:
 def _unpredicted(problem: Problem, solution: Solution) -> str | None:
     """Held-out rows are fine ones. They may be all noise where coarse ones show a picture."""
     error = solution.parameters.get("fit_error")
-    if not isinstance(error, float) or error < _UNPREDICTED or _fall(problem) > _FALLING:
+    if (
+        not isinstance(error, float)
+        or error < _UNPREDICTED
+        or _fall(problem, solution.x) > _FALLING
+    ):
         return None
     if _has_peaks(problem, solution) or _nearly_blank(problem, solution.x):
         return None
@@ -141,9 +152,13 @@ def _has_peaks(problem: Problem, solution: Solution) -> bool:
     """Whether the image holds far more than values of the usual size would give it, as that of a
     grating does, or the data holds nothing but its mean."""
     x = solution.x
-    usual = float(np.median(np.abs(problem.y))) / 0.6745
-    exact = max(x.std(), np.abs(solution.residuals).max()) <= 1e-4 * np.abs(x).max()
+    gain = problem.operator.typical_gain**0.5
+    usual = float(np.median(np.abs(_details(problem, x)))) / 0.6745 / gain
+    exact = max(x.std(), np.abs(solution.residuals).max() / gain) <= 1e-4 * np.abs(x).max()
     if exact or usual <= 1e-6 * np.abs(x).max():
         return True
     detail = (x - x.mean(axis=(1, 2), keepdims=True)) / usual
-    return bool(problem.operator.describe().kinds) and energy(detail) > 2 * problem.y.size
+    return (
+        bool(problem.operator.describe().kinds)
+        and energy(detail) > 2 * problem.y[:, problem.measured].size
+    )

@@ -194,7 +194,7 @@ class _Air:
         if self._columns:
             rows, errors, widening = self._trial()
             sizes[rows] += np.abs(errors) ** 2 / widening
-        self._honest.see(sizes, np.zeros_like(sizes), none := sizes < 0, none)
+        self._honest.see(sizes, blank := np.zeros_like(sizes), blank, none := sizes < 0, none)
         self._honest.start(sizes)
         return self._honest.variance(0)
 

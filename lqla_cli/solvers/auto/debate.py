@@ -146,7 +146,8 @@ class Debate:
         wavy = wavy or any(_lacks(x, own) and looks.has_peaks(model, own) for own in cosines)
         if wavy and (rival := self.trial.tones()):
             self._hear(rival)
-            if _lacks(self.best.x, rival.x) and self.moves_much(rival, self.best):
+            bolder = looks.contrast(rival.x) > looks.contrast(self.best.x)
+            if bolder and _lacks(self.best.x, rival.x) and self.moves_much(rival, self.best):
                 self.best = rival
 
     def by_waves(self) -> None:

@@ -30,7 +30,7 @@ def voice_doubts(verdict: Verdict, problem: Problem, solution: Solution) -> None
         notify("no sound measurement tells the image's mean, so its darkest part was taken as zero")
     if model.credulous:
         return
-    rejected, sizes = verdict.rejected, np.abs(model.y)
+    rejected, sizes = verdict.rejected, np.abs(model.details)
     possible = rejected & model.possible
     few = rejected.sum() < CROWD * len(sizes) and possible.flat[np.argmax(sizes * rejected)]
     # A burst seems to predict itself now and then. That counts in a scene that has honest runs.
@@ -62,7 +62,7 @@ def _about_pillars(verdict: Verdict, solution: Solution) -> None:
     if model.rows.rank is None or not len(pillars):
         return
     # After a review, pillars are known by their residuals, and may be small or overruled.
-    held = squares(model.y[:, pillars] * ~verdict.rejected[:, pillars]).sum(axis=0)
+    held = squares(model.details[:, pillars] * ~verdict.rejected[:, pillars]).sum(axis=0)
     pillars = pillars[held > MUCH * contrast(solution.x / model.x_unit)]
     if len(pillars) and model.rows.rank[pillars].min() >= _FINE:
         notify(

@@ -35,7 +35,7 @@ _FEWEST = 24
 
 def folds_of(model: Model, count: int) -> Array:
     """A fixed random fold for each row. Rows that measure the same thing share theirs."""
-    families = model.rows.families
+    families = model.rows.families if model.rows.together is None else model.rows.together
     families = np.arange(model.y.shape[1]) if families is None else families
     return (np.random.PCG64(0).random_raw(families.max() + 1)[families] % count).astype(int)
 

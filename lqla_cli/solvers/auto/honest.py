@@ -92,29 +92,30 @@ class Honest:
         self,
         errors: Array,
         predicted: Array,
+        lights: Array,
         vouched: Array,
         swept: Array,
         hints: Array | None = None,
     ) -> None:
-        """Take the shapes that change from these residuals and predictions. `swept` is true for
-        the rows that lie in runs."""
+        """Take the shapes that change from these residuals and predictions. A block's `lights`
+        explain misses of their size. `swept` is true for the rows that lie in runs."""
         if hints is not None:
             self._changing[: len(hints)] = hints
         elif not self._dense:
             self._changing[0] = predicted
         if self._neighbours is not None:
-            self._see_windows(errors, predicted, vouched, swept, self._neighbours)
+            self._see_windows(errors, predicted + lights, vouched, swept, self._neighbours)
         self._sampled[self._fixed :] = self._changing.take(self._sample, axis=1)
 
     def _see_windows(
-        self, errors: Array, predicted: Array, vouched: Array, swept: Array, windows: Neighbours
+        self, errors: Array, lights: Array, vouched: Array, swept: Array, windows: Neighbours
     ) -> None:
         unit = np.float32(gaussian_quantile(_QUANTILE, self.parts))
         self._local = local = windows.quantiles(errors, _QUANTILE, swept) / unit
         if not self._ordinary:  # a few blocks cannot tell what is usual
             each = Neighbours(windows.order, self._count).quantiles(errors, _QUANTILE, swept)
             self._ordinary = _LOUD * float(np.quantile(each / unit, 0.8)) + FLOOR
-        explained = windows.sums(predicted) / windows.sizes / 4
+        explained = windows.sums(lights) / windows.sizes / 4
         self._loud = (local > self._ordinary) & (local > explained) & (windows.sums(vouched) == 0)
         self._changing[-1] = windows.by_row(local * ~self._loud)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lqla_cli.arrays import Array, energy, squares
-from lqla_cli.solvers.auto.model import Model
+from lqla_cli.solvers.auto.model import GENTLE, Model
 from lqla_cli.solvers.statistics import sample
 
 _SIDES = (16, 320)
@@ -51,8 +51,9 @@ def is_regular(model: Model, x: Array, fit_error: float | None = None) -> bool:
 
 
 def is_hidden(model: Model, fit_error: float | None) -> bool:
-    """Under a white operator, a poor fit shows nothing of the scene's kind."""
-    return model.problem.operator.white and (fit_error or 0) > POOR
+    """If every row sees all of the image alike, a poor fit shows nothing of the scene's kind."""
+    alike = model.problem.operator.white or model.rows.alike == model.y.shape[1]
+    return alike and (fit_error or 0) > POOR
 
 
 def has_peaks(model: Model, x: Array) -> bool:
@@ -89,7 +90,7 @@ def is_patterned(model: Model, errors: Array) -> bool:
 
 def paints(model: Model, values: Array) -> bool:
     """Whether these make a regular pattern. Unless the operator is white, any few do."""
-    energies = squares(spectrum(model.cropped(model.adjoint(values))))
+    energies = squares(spectrum(model.cropped(model.least_squares(values, GENTLE))))
     return _share_in_peaks(energies.sum(axis=0)) > _PEAKS
 
 

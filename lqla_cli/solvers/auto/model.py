@@ -13,10 +13,10 @@ from lqla_cli.penalties import Folded, Penalty, Shrinkage
 from lqla_cli.priors.base import Denoised, Layout, Prior
 from lqla_cli.priors.cycle_spin import CycleSpin
 from lqla_cli.sensing.base import Operator, Problem
+from lqla_cli.sensing.rows import ENVELOPE
 from lqla_cli.solvers.auto.channels import Priors, Weighted, principal_axes
 from lqla_cli.solvers.auto.rails import Rails
 from lqla_cli.solvers.auto.rounding import BARE, is_absurd, without_rounding
-from lqla_cli.solvers.auto.trust import ENVELOPE
 from lqla_cli.solvers.statistics import clip, mean_levels, sample
 
 _LEAST_REMOVED, _MOST_LEVERAGE = 0.1, 100
@@ -74,8 +74,7 @@ class Model(Operator):
         self.pace = 1.0
         """How many of a careful search's steps each step stands for."""
         self.rails = Rails(problem.y, credulous)
-        self._normalise()
-        light = np.abs(self._levels[:, 0]) * self._pixels**0.5
+        light = self._normalise()
         if operator.complex_image and self.rows.rank is not None and not self.rows.dense:
             # Its phase spreads the mean over the rows around the echo. The largest may be a spike.
             around = np.sort(np.abs(self.y[:, smallest(self.rows.rank, 32)]))[:, :-1]
@@ -94,27 +93,31 @@ class Model(Operator):
         survives, the higher its threshold must be."""
         self.use(CycleSpin)
 
-    def _normalise(self) -> None:
-        """Find the data's size, its mean level and its colour axes, heedless of outliers."""
+    def _normalise(self) -> Array:
+        """Find the data's size, its mean level and its colour axes, heedless of outliers. Returns
+        the most that the mean level puts in one row alone."""
         y, known = self.problem.y, self.known
         response = self.problem.operator.forward(self._ones())[0] / self._gain
         levels = mean_levels(y[:, known], response[known])
         sizes = np.abs(sample(y[:, known]))
         bulk = float(np.quantile(sizes, 0.6, method="higher"))
-        strongest = np.abs(response).argmax()
-        lone = np.abs(response[strongest]) ** 2 > 0.9 * energy(response) and len(response) > 64
-        self.mean_row = np.array([strongest] * bool(lone), int)
+        self.mean_row = strongest = _lone(response)
         """The row that alone sees the image's mean, if there is one."""
-        if lone and self.problem.operator.complex_image:  # the mean has a phase
-            levels = np.where(np.isnan(levels), np.nan, y[:, [strongest]] / response[strongest])
+        if len(strongest) and self.problem.operator.complex_image:  # the mean has a phase
+            levels = np.where(np.isnan(levels), np.nan, y[:, strongest] / response[strongest])
         if not self.credulous:
             levels[is_absurd(np.abs(levels), sizes, bulk)] = np.nan
             dropouts = bulk > 0 and np.count_nonzero(sizes == 0) > 2
-            levels[lone & (dropouts & (levels == 0) | (strongest in self.rails.places))] = np.nan
+            railed = np.isin(strongest, self.rails.places).any()
+            levels[bool(len(strongest)) & (dropouts & (levels == 0) | railed)] = np.nan
         self.mean_lost = np.isnan(levels[:, 0])
         """For each channel, whether no sound measurement tells the image's mean."""
         levels = np.nan_to_num(levels)
-        unit = max(bulk, np.abs(levels).max() * (energy(response) / len(response)) ** 0.5)
+        own, details = response, y
+        if (shared := self.problem.operator.shared(response)) is not None:
+            own, details = response - shared, y - levels * shared
+            bulk = float(np.quantile(np.abs(sample(details[:, known])), 0.6))
+        unit = max(bulk, np.abs(levels).max() * (energy(own) / len(own)) ** 0.5)
         self.y_unit = float(unit or np.median(np.abs(y[y != 0])) if y.any() else 1.0)
         if self.credulous:
             self.y_unit = max(self.y_unit, 1e-4 * float(np.abs(y).max()))
@@ -122,9 +125,20 @@ class Model(Operator):
         self.y = single(clip(y, 1e9 * self.y_unit) / self.y_unit)
         self._levels = single(levels / self.y_unit)
         self._mixing = principal_axes((self.y - self._levels * response)[:, known])
+        self.lit = shared is not None
+        """Whether the patterns share much of the light, so that each of them sees the mean."""
+        self.details = self.y
+        """The values without the light that all patterns let through alike."""
+        if self.lit:
+            e = (self.y - self._levels * response) * self.problem.measured
+            self.details = self._levels * own + self.unshared(e)
+            # The others see the mean too, but could not tell it from the one pixel that all light.
+            if len(row := _lone(own)):
+                self.mean_row = row[(np.abs(e[:, row]) < 1).all(axis=0)]
+        return np.abs(self._levels[:, 0]) * max(self._pixels**0.5, np.abs(own).max())
 
     def _implied_bounds(self, light: Array) -> Array:
-        sizes, rank = np.abs(self.y[:, self.known]), self.rows.rank
+        sizes, rank = np.abs(self.details[:, self.known]), self.rows.rank
         if rank is None or self.rows.dense:
             return _medians(4 * self._pixels**0.5 * sample(sizes))
         coarsest = sizes[:, rows := smallest(rank[self.known], 32)]
@@ -133,15 +147,27 @@ class Model(Operator):
         bare = (light <= implied) & (_medians(coarsest) < BARE * _medians(sample(sizes)))
         return np.where(bare & ~self.mean_lost, np.maximum(implied, sizes.max(axis=1)), implied)
 
+    @cached_property
+    def lights(self) -> Array:
+        """For each measured row, the square of its block's light, where the values tell that."""
+        blocks, rank = self.rows.blocks, self.rows.rank
+        light = self.problem.operator.shared(self.y)
+        if light is None and blocks is not None and rank is not None:
+            count = len(blocks) // (blocks[-1] + 1)
+            light = self.y[:, rank[:count].argmin() :: count][:, blocks]
+        if light is None:
+            return np.zeros((len(self.y), 1), np.float32)
+        return np.square(light.real[:, self.known].clip(0))
+
     @property
     def wild(self) -> Array:
         """The values that are far beyond any that a scene of light could give."""
-        return np.abs(self.y) > self._wild
+        return np.abs(self.details) > self._wild
 
     @property
     def possible(self) -> Array:
         """The values that are not too large to be honest."""
-        return np.abs(self.y) < 2 * self.bounds[:, None]
+        return np.abs(self.details) < 2 * self.bounds[:, None]
 
     def _ones(self) -> Array:
         dtype = np.complex64 if self.problem.operator.complex_image else np.float32
@@ -169,6 +195,11 @@ class Model(Operator):
         """The smallest image that gives `y`."""
         return self.adjoint((1 + gamma) * self.relax(y, gamma))
 
+    def unshared(self, values: Array) -> Array:
+        """Without what all the patterns on a block read alike."""
+        shared = self.problem.operator.shared(values)
+        return values if shared is None else values - shared
+
     def residuals(self, predicted: Array) -> Array:
         """y less `predicted`, and zero where a saturated value allows that."""
         return self.rails.spare(self.y - predicted)
@@ -192,6 +223,14 @@ class Model(Operator):
         return np.broadcast_to(
             levels * (1 + 0j) if complex_image else levels, (len(levels), *self.shape)
         )
+
+    def level_image(self) -> Array:
+        """The same, with each block's own level if all its patterns tell that."""
+        flat = self.flat_image()
+        if not self.lit or self.rows.blocks is None:
+            return flat
+        e = (self.y - self.forward(flat)) * self.problem.measured
+        return flat + self.adjoint(self.relax(e - self.unshared(e), 1.0))
 
     def image(self, x: Array) -> Array:
         """`x` as channels, in the problem's units. Without its mean, its darkest part is zero."""
@@ -274,6 +313,13 @@ class Model(Operator):
 
     def _scaled(self, y: Array) -> Array:
         return y if self._gain == 1 else y * (1 / self._gain)
+
+
+def _lone(response: Array) -> Array:
+    """The row that has nearly all of it, or none."""
+    strongest = np.abs(response).argmax()
+    lone = np.abs(response[strongest]) ** 2 > 0.9 * energy(response) and len(response) > 64
+    return np.array([strongest] * bool(lone), int)
 
 
 def _medians(sizes: Array) -> Array:

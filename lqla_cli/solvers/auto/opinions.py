@@ -138,7 +138,7 @@ class Trial:
         missed = e - clip(e, self._own) * wrong
         # Errors of new kinds would be the harmonics of some other regular scene.
         novel = self._novelties(wrong, sizes := np.abs(e))
-        if not explains(x, missed) or novel > 1:
+        if not explains(x, model.unshared(missed)) or novel > 1:
             return None
         picture = described(model, x, missed, self._scale).length_with_edges
         rest = self._rest(x, wrong, sizes, novel) - chance(picture)  # so few numbers win a tie
@@ -163,9 +163,10 @@ class Trial:
         if not (model.rows.lines and is_within_reach(model)):
             return None
         used[:, model.mean_row] = False
-        each = zip(self._y, used, strict=True)
+        details = self._y - (model.y - model.details)
+        each = zip(details, used, strict=True)
         fitted = [product(model.rows.lines, y, own, self._size) for y, own in each]
-        wrong = self._wrong((self._y - fitted) * used)
+        wrong = self._wrong((details - fitted) * used)
         freed = e * (first.rejected & ~wrong)
         if not freed.any() or wrong.sum() > first.rejected.sum():
             return None
@@ -198,13 +199,13 @@ class Trial:
             prices[wrong], bounds = 0, np.where(wrong, self._own, _SHAVED * self.sizes)
         weights, doubt = prices, SMALL * self._large
         for k, threshold in enumerate(fit.thresholds):
-            e = fit.misfit
+            e = self._model.unshared(misfit := fit.misfit)
             s = clip(e - clip(e, threshold * weights + 1e-20) if k else e * wrong, bounds)
             if k > _OPEN * len(fit.thresholds):
                 sizes, doubt = np.abs(s), 0
                 prices[sizes > 0.99 * bounds] = EXACT**2
                 weights = prices / (1 + (sizes / (SMALL * self._size)) ** 2)
-            fit.step(threshold, e - s, doubt)
+            fit.step(threshold, misfit - s, doubt)
 
     def _rest(self, x: Array, wrong: Array, sizes: Array, novel: int) -> float:
         x, tried = self._model.cropped(x), wrong & ~self.absent

@@ -144,7 +144,7 @@ class _Rescue:
         model = self._model
         if (x := toned(model, self._y, self._believed, self.span, 0)) is not None:
             lead = Lead(model.to_components(x), priors_for_waves(model, x), toned=True)
-            if explains(x, (self._y - model.forward(lead.x)) * self._believed):
+            if explains(x, model.unshared(self._y - model.forward(lead.x)) * self._believed):
                 self.hear(lead)
 
     def by_annealing(self) -> None:

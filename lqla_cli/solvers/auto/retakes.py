@@ -127,6 +127,7 @@ def _confirmed(verdict: Verdict, solution: Solution) -> Array:
 def _evidence(verdict: Verdict, misses: Array) -> Array:
     """`lapses_in`, for each row in the channel that shows most."""
     order, nats = _order(verdict.model.problem), np.zeros(misses.shape[1], np.float32)
+    misses = verdict.model.unshared(misses)  # what they share is their block's brightness
     each = zip(verdict.model.y, misses, verdict.agreement, verdict.trusts, strict=True)
     for y, own, agreement, trust in each:
         floor = float(np.median(sample(trust.variance))) / 100 + trust.step**2
@@ -162,7 +163,7 @@ def _is_worth(nats: float, old: Outcome, new: Outcome) -> bool:
     before, after = old.verdict.model, new.verdict.model
     was, now = (float(own.solution.parameters["fit_error"] or 0) for own in (old, new))
     kept = looks.contrast(new.x) * (after.x_unit / before.x_unit) ** 2
-    if before.rows.lines and (now > _WORSE * was or kept < _KEPT * looks.contrast(old.x)):
+    if before.rows.kinds and (now > _WORSE * was or kept < _KEPT * looks.contrast(old.x)):
         return False
     span = looks.span_of(before.to_channels(old.x))
     usual = described_under(old.verdict, old.x, span).length

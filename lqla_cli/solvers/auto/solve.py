@@ -229,7 +229,7 @@ def _judged(
 def _first_verdict(verdict: Verdict, white: bool, quick: bool, progress: Progress) -> Array:
     """Judge the rows by an image without details, and return that."""
     model = verdict.model
-    start = fit_coarse(model, progress) if white else model.flat_image()
+    start = fit_coarse(model, progress) if white else model.level_image()
     predicted = model.forward(start)
     verdict.judge(predicted)
     model.pace = pace_for(verdict) if quick else 1.0

@@ -90,9 +90,16 @@ class Search:
         """If rows are rejected, reach a sound verdict on folds, as far down as the noise.
         Returns the level below which a single fit can improve on it."""
         model, verdict, most = self._model, self.verdict, 60
-        if np.count_nonzero(verdict.rejected) < 3 or verdict.ruling is not None or model.pace > 1:
+        count = np.count_nonzero(verdict.rejected)
+        # The first fits miss graded blocks by so much that they would let a lone error back in.
+        graded = model.rows.blocks is not None and model.rows.rank is not None
+        if count < (1 if graded else 3) or verdict.ruling is not None or model.pace > 1:
             return np.inf
-        folds, first = Folds(verdict, Fit.at(model, x)), self.start(x)
+        first = self.start(x)
+        highest = float(first.levels[0]) / 20
+        if count < 3:
+            return highest
+        folds = Folds(verdict, Fit.at(model, x))
         fit, levels = first.fit, first.levels
         for k in range(self.trace.allows(most)):
             fit, before = folds.step(levels), fit
@@ -104,7 +111,7 @@ class Search:
             if (levels[0] < _USEFUL[0] * noise[0] and k >= _ROUNDS) or levels[0] < 3 * _LOWEST:
                 break
             levels = np.maximum(levels * 0.85, noise)
-        return max(_USEFUL[1] * levels[0], first.levels[0] / 20)
+        return max(_USEFUL[1] * levels[0], highest)
 
     def descend(self, point: Point, stage: Stage) -> Point:
         """Lower the levels until the held-out rows stop gaining, and go back to the best step."""
@@ -164,7 +171,7 @@ class Search:
     def tested(self, point: Point) -> tuple[float | None, tuple[float, float] | None]:
         """`Tuned.fit_error` and `Tuned.misled`."""
         believed = self.verdict.belief[:, self.held] > 0.5
-        blank = self._model.residuals(self._model.forward(self._model.flat_image()))
+        blank = self._model.residuals(self._model.forward(self._model.level_image()))
         values, errors = blank[:, self.held][believed], self.held_out(point)[believed]
         before, after, predicted = energy(values), energy(errors), energy(values - errors)
         misled = None

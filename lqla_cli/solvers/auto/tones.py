@@ -105,7 +105,8 @@ class _Pursuit:
         one, and a strong one's rows look like errors, so several scales are tried."""
         from scipy import fft
 
-        e, shape, found = self._missed(fit), np.array(self._model.problem.shape), {}
+        shape, found = np.array(self._model.problem.shape), {}
+        e = self._model.unshared((self._y - fit.weights @ fit.columns)[None])[0] * self._used
         for scale in np.geomspace(self._finest, np.abs(e).max() + self._finest, 4)[1:].tolist():
             back = self._model.cropped(self._model.backward((e * doubting(e, scale))[None]))[0]
             spectrum = (fft.rfft2 if self._real else fft.fft2)(back, tuple(2 * shape), norm="ortho")

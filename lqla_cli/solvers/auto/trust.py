@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqla_cli.arrays import Array, energy, squares
-from lqla_cli.sensing.rows import Rows
+from lqla_cli.sensing.rows import ENVELOPE, Rows
 from lqla_cli.solvers.auto import corruption as c
 from lqla_cli.solvers.auto.corruption import Runs, Sizes, stands_out
 from lqla_cli.solvers.auto.dark import Dark
@@ -35,8 +35,6 @@ from lqla_cli.solvers.auto.repeats import Pairs
 from lqla_cli.solvers.auto.zeros import Zeros
 from lqla_cli.solvers.statistics import sample
 
-ENVELOPE = 0.9
-"""An image's values mostly stay below the mean row's over its rank to this power."""
 _PEAKS, _PEAK_FALL = 3.0, 1.3
 """A row holds a peak with a chance of _PEAKS / rank^_PEAK_FALL. The higher, the more gratings are
 kept, and the more spikes among the coarse rows."""
@@ -53,7 +51,8 @@ _NONE = np.zeros(1, np.float32)
 
 class Trust:
     """Of one channel. `bound` is the largest size that an honest value can have. `hints` are as
-    `Honest` takes them. A fit that gives some can predict any row, so no row is a pillar then."""
+    `Honest` takes them. A fit that gives some can predict any row, so no row is a pillar then.
+    `lights` are as `Model.lights`."""
 
     def __init__(
         self,
@@ -63,6 +62,7 @@ class Trust:
         vouched: Array,
         hints: int = 0,
         dark: Dark | None = None,
+        lights: Array = _NONE,
     ) -> None:
         m, parts = len(y), 1 + np.iscomplexobj(y)
         self._y, self._rows, self.vouched = y, rows, vouched
@@ -78,6 +78,17 @@ class Trust:
                 self._envelope = (bound / 2 * rows.rank**-ENVELOPE) ** 2 + self._envelope
         elif rows.support is not None:  # any such row may lie on an edge
             coarseness = np.full(m, 3 * SPURIOUS, np.float32)
+        self._lights, self._details = lights, None
+        if rows.blocks is not None and rows.rank is not None:
+            # As the mean row bounds an image's others, so does each block's own. But that one's
+            # miss does not grow with its size.
+            rank = rows.rank / rows.rank.min()
+            self._envelope = np.maximum(self._envelope, lights * rank ** (-2 * ENVELOPE))
+            self._details = rank > 1
+            bound = min(bound, max(float(lights.max()), bound**2 / (rows.blocks[-1] + 1)) ** 0.5)
+        if rows.foretold is not None:
+            self._details = ~rows.foretold
+            coarseness = coarseness * self._details
         chances = (_PEAKS * coarseness).clip(2 / m, 0.5)  # the finest rows share a peak or two
         self._peaks = Peaks(chances, 0.9, 1.5 * bound**2 + FLOOR, 1e15, _GRATING**2)
         zeros, self._dark = Zeros(y, rows, self.honest.freedom), dark
@@ -105,13 +116,18 @@ class Trust:
         seen: Array | None,
         probing: bool,
         hints: Array | None = None,
+        shared: Array | None = None,
     ) -> None:
         """`least` is a variance that the fit cannot resolve yet.
 
         For rows that the fit has `seen`, `e` is only an estimate, and errs on the small side.
         While `probing`, such a row may hide a far larger error, and is left out to find out.
+        `shared` is the part of `predicted` that all the patterns on a block read alike.
         """
-        errors, power, least = squares(e), squares(predicted), least + self.step**2
+        errors, whole, least = squares(e), squares(predicted), least + self.step**2
+        power = whole if shared is None else squares(predicted := predicted - shared)
+        if self._details is not None:
+            power = power * self._details
         errors += np.float32(FLOOR**1.5)
         if seen is not None:
             errors = self._as_if_unseen(errors, seen)
@@ -122,11 +138,11 @@ class Trust:
             # An edge or a point can put such a row off by the whole brightness of the picture.
             brightest = np.quantile(sample(power / support), 0.99)
             self._envelope = np.float32(max(brightest, FLOOR)) * support
-        self.honest.see(errors, power, self.vouched, self.inside > 0.5, hints)
+        self.honest.see(errors, power, self._lights, self.vouched, self.inside > 0.5, hints)
         if not self._rounds:
-            self._start(power, least)
+            self._start(power, whole, least)
         self.honest.fit(errors, self._ordinary)
-        self._expect(power, least, self._absorbing if probing else _NONE)
+        self._expect(power, whole, least, self._absorbing if probing else _NONE)
         if not self._rounds and not self._rows.dense and hints is None:
             believed = errors * (self.belief > 0.5)
             large = np.flatnonzero(believed > _PILLAR * believed.sum())
@@ -136,7 +152,7 @@ class Trust:
         self.belief[self.pillars] = 1
         self._rounds += 1
 
-    def _start(self, power: Array, least: float) -> None:
+    def _start(self, power: Array, whole: Array, least: float) -> None:
         """Count as errors whatever lies three deviations out, and let some rounds correct that."""
         self.honest.start(np.minimum(self.errors, self._peaks.bound))
         variance, tally = self.honest.variance(least), np.zeros((4, c.BINS))
@@ -153,7 +169,7 @@ class Trust:
         tally[1] = np.bincount(c.bins(np.maximum(variance, envelope)), counted, c.BINS)
         self.sizes.fit(tally, self.pairs.most_wrong)
         for _ in range(1 if self._rows.dense and len(power) > 2**17 else 3):
-            self._expect(power, least, _NONE)
+            self._expect(power, whole, least, _NONE)
             self.honest.fit(self.errors, self._ordinary)
 
     def _excuse_inventions(self, errors: Array, e: Array, predicted: Array, power: Array) -> None:
@@ -181,10 +197,11 @@ class Trust:
             self.optimism = optimism
         return errors * np.exp(math.log(min(optimism, self.optimism)) * self._absorbing)
 
-    def _expect(self, power: Array, least: float, absorbing: Array) -> None:
-        """Each row's chances under the present model, and the rates that follow from them."""
+    def _expect(self, power: Array, whole: Array, least: float, absorbing: Array) -> None:
+        """Each row's chances under the present model, and the rates that follow from them. A lost
+        reading lacks the `whole` prediction, with the light that all patterns share."""
         self.variance = variance = self.honest.variance(least)
-        self._hear_of_darkness(power, variance)
+        self._hear_of_darkness(whole, variance)
         evidence = Evidence(self.errors, variance, self._envelope, self.vouched)
         curves, table = curves_for(self.honest.parts, self.honest.freedom), self.sizes.table
         likely = evidence.weigh(power, self._peaks, absorbing, curves, table)
@@ -205,7 +222,7 @@ class Trust:
         share = min((found + 0.5) / (energy(chances) + 0.5), 1)
         self._peaks = replace(self._peaks, vouched=vouching, share=share)
         if len(zeros):
-            honest = self._losses.belief(power, variance, self._agreed)
+            honest = self._losses.belief(whole, variance, self._agreed)
             self.belief[zeros] = self._ordinary[zeros] = honest
 
     def _hear_of_darkness(self, power: Array, variance: Array) -> None:

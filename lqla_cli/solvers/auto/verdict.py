@@ -73,10 +73,10 @@ class Verdict:
     def reopen(self) -> None:
         """Forget all but who is vouched for."""
         model, known = self.model, self.model.known
-        each = zip(model.y, model.bounds, self.vouched, self.darks, strict=True)
+        each = zip(model.y, model.bounds, self.vouched, self.darks, model.lights, strict=True)
         self.trusts = [
-            Trust(y[known], self._rows, float(bound), vouched[known].copy(), self._hints, dark)
-            for y, bound, vouched, dark in each
+            Trust(y[known], self._rows, float(bound), own[known].copy(), self._hints, dark, lights)
+            for y, bound, own, dark, lights in each
         ]
 
     def judge(
@@ -89,11 +89,12 @@ class Verdict:
     ) -> Array:
         """`Trust.judge` for each channel. Returns the residuals."""
         model, known = self.model, self.model.known
-        e = model.residuals(predicted)
+        e, shared = model.residuals(predicted), model.problem.operator.shared(predicted)
         for k, trust in enumerate(self.trusts):
             mask = None if seen is None else seen[known]
             own = None if hints is None else hints[:, k, known]
-            trust.judge(e[k, known], predicted[k, known], least, mask, probing, own)
+            light = None if shared is None else shared[k, known]
+            trust.judge(e[k, known], predicted[k, known], least, mask, probing, own, light)
         self.variance = self.spread([trust.variance for trust in self.trusts], 1)
         self.belief = self.spread([trust.belief for trust in self.trusts], 0)
         if model.credulous:
@@ -160,6 +161,7 @@ class Verdict:
         if (
             model.credulous
             or not len(model.mean_row)
+            or model.lit
             or np.iscomplexobj(x)
             or min(x.shape[1:]) < 16
         ):

@@ -17,7 +17,7 @@ class Zeros:
         zero, self._parts, self._freedom = y == 0, 1 + np.iscomplexobj(y), freedom
         self.step = _step(y, rows) if zero.any() else 0.0
         """The converter's, if it is coarse enough to make many zeros. No error is told below it."""
-        self._open = _scattered(zero, rows) if zero.any() and not self.step else np.False_
+        self._open = _scattered(y, rows) if zero.any() and not self.step else np.False_
         self.doubted = np.flatnonzero(zero & self._open)
         """The zeros that may stand for lost readings. Any others are ordinary values."""
         self._exact = _ties(y) if len(self.doubted) and rows.support is None else 1.0
@@ -45,15 +45,18 @@ def _ties(y: Array) -> float:
     return 1 - len(np.unique(sizes)) / max(len(sizes), 1)
 
 
-def _scattered(zero: Array, rows: Rows) -> Array:
+def _scattered(y: Array, rows: Rows) -> Array:
     """Whether a zero in each row would be one of a scattered few."""
+    zero = y == 0
     cells = sum((kind << k for k, kind in enumerate(rows.kinds)), np.zeros(len(zero), int))
     if windows := neighbours_of(rows, len(zero)):
         cells = windows.by_row(np.arange(len(windows.sizes)))
-    counts = np.bincount(cells)
-    few = np.bincount(cells, zero) <= MOST_LOST * counts + np.sqrt(counts)
-    # A symmetry that empties one kind of row leaves zeros among the others too.
-    return few[cells] & (rows.neighbours is not None or few.all())
+    counts, zeros = np.bincount(cells), np.bincount(cells, zero)
+    few = zeros <= MOST_LOST * counts + np.sqrt(counts)
+    # A symmetry that empties one kind of row leaves zeros among the others too. So does a black
+    # ground, if some of a block's patterns of light can fall on it alone.
+    whole = rows.neighbours is not None and (y.real.min() < 0 or zeros == counts)
+    return few[cells] & (few | whole).all()
 
 
 def _step(y: Array, rows: Rows) -> float:

@@ -12,8 +12,8 @@ import numpy as np
 
 from lqla_cli.arrays import Array
 from lqla_cli.sensing.base import scatter
-from lqla_cli.sensing.rows import Rows
-from lqla_cli.solvers.auto.trust import ENVELOPE, Trust
+from lqla_cli.sensing.rows import ENVELOPE, Rows
+from lqla_cli.solvers.auto.trust import Trust
 from lqla_cli.solvers.coils.centre import Centre
 from lqla_cli.solvers.coils.slack import Slack
 

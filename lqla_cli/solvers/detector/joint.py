@@ -35,7 +35,7 @@ class JointFit:
         model, verdict, fit = self._model, self._verdict, self._fit
         B = np.zeros((len(terms.kinds) + 1, model.y.shape[1]), np.float32)
         B[:, self._order] = np.vstack([self._response, terms.shapes])
-        sizes = np.linalg.norm(B, axis=1).clip(1e-30)
+        sizes = np.linalg.norm(B.astype(float), axis=1).clip(1e-30).astype(np.float32)
         B /= sizes[:, None]
         RB = model.relax(B, _GAMMA).astype(float)
         inverse = np.linalg.pinv(RB @ B.T.astype(float), 1e-10)

@@ -67,16 +67,22 @@ def solved_saving(order: Array, old: Solved, new: Solved) -> float:
 
 def _with_residuals(problem: Problem, solution: Solution) -> Array:
     """An image alone could be short because it has smoothed a flaw away, and the scene with it."""
-    height, width = problem.shape
-    left = problem.operator.adjoint(solution.residuals * (problem.measured & ~solution.outliers))
-    return solution.x + left[:, :height, :width]
+    return solution.x + _inverse(
+        problem, solution.residuals * (problem.measured & ~solution.outliers)
+    )
 
 
 def _linear(problem: Problem, order: Array, *readings: Array) -> Array:
     """Their images, in a unit that single precision holds."""
-    y, (height, width) = np.zeros((len(readings), problem.y.shape[1]), "f4"), problem.shape
+    y = np.zeros((len(readings), problem.y.shape[1]), "f4")
     y[:, order] = np.divide(readings, np.abs(readings).max() or 1)
-    return problem.operator.adjoint(y)[:, :height, :width]
+    return _inverse(problem, y)
+
+
+def _inverse(problem: Problem, y: Array) -> Array:
+    A, (height, width) = problem.operator, problem.shape
+    gain = A.typical_gain**0.5  # single precision may not hold its square
+    return A.adjoint(A.unmix(y) / gain)[:, :height, :width] / gain
 
 
 def _image_saving(x: Array) -> float:

@@ -1,7 +1,8 @@
 """How well a matrix's values fit their patterns: their likelihood for a smooth random image.
 
 The image is Gaussian, with the falling spectrum of a photograph. Its strength beside the noise is
-the likeliest one, and an offset and a slow drift are set aside.
+the likeliest one, and an offset and a slow drift are set aside. Patterns that differ in scale are
+judged as a transform's are.
 """
 
 import numpy as np
@@ -9,7 +10,11 @@ import numpy as np
 from lqla_cli.arrays import Array
 from lqla_cli.measurements import Measurements
 from lqla_cli.sensing.matrix import Matrix
+from lqla_cli.sensing.patterns import patterns_of
+from lqla_cli.sensing.scales import Scales
 from lqla_cli.steps.guesswork import Fits
+from lqla_cli.steps.guesswork.sizes import falling, size_scores
+from lqla_cli.steps.guesswork.timing import grouped, of_timing
 
 _MOST, _FEWEST, _BLOCKS, _ENTRIES = 320, 24, 64, 2**23
 """The patterns, blocks and entries of the matrix that are looked at. More tell more, slowly."""
@@ -30,11 +35,35 @@ def through_patterns(measurements: Measurements, design: Matrix, shifts: Array) 
     taken = np.flatnonzero(np.isfinite(y[:, margin:-margin]).mean(axis=0) > 0.5) + margin
     if len(taken) < _FEWEST:
         return {}
-    y = _tamed(y)[:, np.add.outer(shifts, taken)]
-    patterns = matrix[taken].toarray() if hasattr(matrix, "toarray") else matrix[taken]
+    patterns = matrix[:count].toarray() if hasattr(matrix, "toarray") else matrix[:count]
     patterns = patterns.reshape(-1, height, width)
     ways = {(): patterns} if height == width else _both_orders(measurements, patterns)
-    return {options: _fit(y, _covariance(own)) for options, own in ways.items()}
+    if patterns.any() and _scales(patterns).differ:
+        return {options: _by_sizes(y, own, shifts) for options, own in ways.items()}
+    y = _tamed(y)[:, np.add.outer(shifts, taken)]
+    return {options: _fit(y, _covariance(own[taken])) for options, own in ways.items()}
+
+
+def _scales(patterns: Array) -> Scales:
+    flat = patterns.reshape(len(patterns), -1)
+    return Scales(patterns_of(flat, 1), (patterns.shape[1], patterns.shape[2]), (1, 1))
+
+
+def _by_sizes(y: Array, patterns: Array, shifts: Array) -> Array:
+    """For patterns that run from coarse to fine, whose values are far from Gaussian."""
+    rows, everything = _scales(patterns).rows(), np.arange(len(patterns))
+    assert rows.rank is not None and rows.frequency is not None
+    details = np.nan_to_num(y - np.nanmedian(y, axis=1, keepdims=True))
+    details /= np.abs(details).max() or 1
+    sizes, means = np.abs(details).mean(axis=0), details.mean(axis=0)
+    traits = [-np.log(rows.frequency), -np.log(rows.rank), rows.rank**-0.5, *rows.kinds]
+    fits = falling(size_scores(grouped(sizes, everything, shifts, 1)[:, 0]), np.array(traits))
+    light = patterns.sum(axis=(1, 2), dtype=float)
+    dimmer = light - np.median(light) <= np.ptp(light) / 2
+    if np.count_nonzero(~dimmer) == 1:
+        values = grouped(means, everything, shifts, 1)[:, 0]
+        fits += of_timing(means, values, dimmer, shifts, 1)
+    return fits
 
 
 def _by_block(measurements: Measurements, design: Matrix, count: int) -> Array:

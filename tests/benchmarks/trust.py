@@ -1,8 +1,8 @@
 """Scenes × operators × faults: python -m tests.benchmarks.trust [SECTION ...]
 
-The sections are harm, odd, few, faults, unseen, small, dark, lapses, scans, noisy and steadiness.
-The scenes of ../shared are among the targets where they are present, and `scans` and `noisy` need
-them.
+The sections are harm, odd, few, faults, unseen, small, dark, lapses, patterns, scans, noisy and
+steadiness. The scenes of ../shared are among the targets where they are present, and `scans` and
+`noisy` need them.
 """
 
 import sys
@@ -20,7 +20,7 @@ import lqla_cli
 from lqla_cli import corrupt, measure, recover
 from lqla_cli.instruments.assemble import assemble
 from lqla_cli.instruments.recording import Recording
-from tests import oddities, recordings, scenes
+from tests import matrices, oddities, recordings, scenes
 from tests.drawn import drawn
 from tests.helpers import SHARED, psnr
 from tests.scenes import draws, picture
@@ -173,6 +173,31 @@ def odd():
     print(sorted((*case[:2], round(case[2], 1)) for case in cases if case[2] > 1), "\n")
 
 
+def matrix_case(seed, faulty):
+    """Its gain over the linear image, or else over the told solver, and whether it is warned of."""
+    name, image, own, other = (matrices.with_fault if faulty else matrices.case)(seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = min(oddities.quality(image, own), 40)
+    if faulty:
+        rival = oddities.quality(image, other)
+    else:
+        rival = oddities.quality(image, own, method="linear")
+    return name, found, found - min(rival, 40), bool(caught)
+
+
+def patterns():
+    """Tune on other seeds, so that these stay a fair test."""
+    rows = {name: [name] for name in matrices.PATTERNS}
+    for faulty, first, bar in ((False, 60_000, 1), (True, 70_000, 4)):
+        cases = common.side_by_side(matrix_case, [(first + k, faulty) for k in range(288)])
+        for name, row in rows.items():
+            found, gains, warned = np.array([case[1:] for case in cases if case[0] == name]).T
+            over = gains < -bar
+            row += [found.mean(), f"{over.sum()} ({warned[over].sum():.0f})", max(0.0, -min(gains))]
+    header = ["Patterns", "Honest", "Over 1 dB behind linear", "Most"]
+    common.table([*header, "With faults", "Over 4 dB behind", "Most"], rows.values())
+
+
 def few():
     names = ("rings", "star", "bars", "barcode", "dots", "fringes")
     found = np.reshape(common.side_by_side(from_few, list(product(names, OPERATORS))), (-1, 4))
@@ -249,7 +274,8 @@ def steadiness():
 
 
 if __name__ == "__main__":
-    for section in (harm, odd, few, faults, unseen, small, dark, lapses, scans, noisy, steadiness):
+    simulated = (harm, odd, few, faults, unseen, small, dark, lapses, patterns)
+    for section in (*simulated, scans, noisy, steadiness):
         wanted = section.__name__ in sys.argv[1:] or not sys.argv[1:]
         if wanted and (SHARED.is_dir() or section not in (scans, noisy)):
             section()

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 import scipy.ndimage
-import scipy.sparse
 
 from lqla_cli import from_arrays
 from tests import scenes

@@ -168,6 +168,10 @@ class BlockOperator(ImageOperator):
         return self._traits.surviving(width) if self._traits.overlap else super().surviving(width)
 
     def describe(self) -> Rows:
+        return self._rows
+
+    @cached_property
+    def _rows(self) -> Rows:
         if self._scales:
             return self._scales.rows(self._traits.lit)
         support, count, traits = self._patterns.supports(), self._patterns.count, self._traits

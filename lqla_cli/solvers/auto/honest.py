@@ -108,14 +108,14 @@ class Honest:
         self._sampled[self._fixed :] = self._changing.take(self._sample, axis=1)
 
     def _see_windows(
-        self, errors: Array, lights: Array, vouched: Array, swept: Array, windows: Neighbours
+        self, errors: Array, powers: Array, vouched: Array, swept: Array, windows: Neighbours
     ) -> None:
         unit = np.float32(gaussian_quantile(_QUANTILE, self.parts))
         self._local = local = windows.quantiles(errors, _QUANTILE, swept) / unit
         if not self._ordinary:  # a few blocks cannot tell what is usual
             each = Neighbours(windows.order, self._count).quantiles(errors, _QUANTILE, swept)
             self._ordinary = _LOUD * float(np.quantile(each / unit, 0.8)) + FLOOR
-        explained = windows.sums(lights) / windows.sizes / 4
+        explained = windows.sums(powers) / windows.sizes / 4
         self._loud = (local > self._ordinary) & (local > explained) & (windows.sums(vouched) == 0)
         self._changing[-1] = windows.by_row(local * ~self._loud)
 
